@@ -61,7 +61,7 @@ class Dice:
         return draws.uniform(self._next(self._task.dim), self._dtype)
 
     def normals(self) -> Array:
-        return materialise(draws.normal(self._next(self._task.dim), self._dtype))
+        return materialise(draws.normal(self._flat_vector(), self._dtype)).reshape(-1, self._task.dim)
 
     def points(self) -> Array:
         """Uniform in the box."""
@@ -69,8 +69,9 @@ class Dice:
 
     def levy_steps(self) -> Array:
         """Mantegna's heavy-tailed steps, to float32 accuracy. They use two vectors."""
-        above, below = (draws.normal(self._next(self._task.dim), jnp.float32) for _ in range(2))
-        return materialise(_LEVY_SCALE * above * jnp.exp(-2 / 3 * jnp.log(abs(below)))).astype(self._dtype)
+        above, below = (draws.normal(self._flat_vector(), jnp.float32) for _ in range(2))
+        steps = materialise(_LEVY_SCALE * above * jnp.exp(-2 / 3 * jnp.log(abs(below))))
+        return steps.reshape(-1, self._task.dim).astype(self._dtype)
 
     def coins(self, chance: ArrayLike) -> Array:
         """True with this chance, which may differ by member."""
@@ -85,6 +86,10 @@ class Dice:
     @property
     def _coin_columns(self) -> int:
         return draws.coin_columns(self._task.dim)
+
+    def _flat_vector(self) -> Array:
+        """The next vector's words in one long row. Costly formulas vectorise badly over short rows."""
+        return materialise(self._next(self._task.dim).reshape(-1))
 
     def _next(self, columns: int) -> Array:
         self._used += columns

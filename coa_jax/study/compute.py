@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from coa_jax import __version__
+from coa_jax.engine.compiled import loop
 from coa_jax.engine.minimize import minimize
 from coa_jax.engine.outcome import Status
 from coa_jax.study import recipes, sources
@@ -39,7 +40,7 @@ def _run(job: Job) -> Record:
     if canonical(recipes.settings_of(method)) != canonical(cell.method.settings):
         raise ValueError("the method has other defaults on the worker; install the same coa-jax there")
     fun, bounds = job.problem.make(cell.dim)
-    with _compilations() as spans:
+    with loop.single_use(), _compilations() as spans:
         began = time.perf_counter()
         result = minimize(
             fun,

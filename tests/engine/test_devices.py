@@ -33,6 +33,16 @@ def test_stages_change_nothing(monkeypatch, compilations, target):
     assert compilations
 
 
+def test_a_program_for_single_use_must_be_longer_to_get_stages(monkeypatch):
+    asked, choose = [], loop.worthwhile_stages
+    monkeypatch.setattr(loop, "worthwhile_stages", lambda *args: asked.append(args[:2]) or choose(*args))
+    search()
+    with loop.single_use():
+        assert not choose(*asked[0], 10**8)
+        assert choose(*asked[0], 10**9)
+    assert choose(*asked[0], 10**8)
+
+
 def test_an_objective_that_needs_much_memory_runs_in_pieces(monkeypatch):
     def hungry(x):
         return bowl(x) + 1e-30 * jnp.sort(jnp.sin(x[0] * jnp.arange(200)))[100]

@@ -1,6 +1,8 @@
 """The compiled loop: many generations of many runs in one program that never waits for the host."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -14,9 +16,20 @@ from coa_jax.methods.ordering import Score
 from coa_jax.problem import jaxprs
 from coa_jax.problem.tracing import Formula
 
-# Arithmetic operations in a whole call above which the extra compilation of stages pays for itself.
-_STAGES_PAY_FROM = 4e9
+# Arithmetic operations, in all calls of a program, above which the extra compilation of stages pays.
+_STAGES_PAY_FROM = 1e11
 _OPERATIONS_PER_COORDINATE = 30  # of the method's own work
+_expected_calls = ContextVar("expected_calls", default=25)
+
+
+@contextlib.contextmanager
+def single_use() -> Iterator[None]:
+    """Within this, a program must pay for its compilation in one call. The results are the same."""
+    token = _expected_calls.set(1)
+    try:
+        yield
+    finally:
+        _expected_calls.reset(token)
 
 
 def evaluator(formula: Formula, data: list) -> Evaluate:
@@ -26,7 +39,8 @@ def evaluator(formula: Formula, data: list) -> Evaluate:
 def worthwhile_stages(formula: Formula, plan: Plan, evaluations: int) -> tuple[int, ...]:
     """A masked row costs as much as a live one, but each stage compiles the loop again."""
     each = jaxprs.operation_count(formula.jaxpr) + _OPERATIONS_PER_COORDINATE * (len(plan.box.low) + 10)
-    return plan.method.stages(len(plan.box.low)) if evaluations * each >= _STAGES_PAY_FROM else ()
+    operations = _expected_calls.get() * evaluations * each
+    return plan.method.stages(len(plan.box.low)) if operations >= _STAGES_PAY_FROM else ()
 
 
 def start_all(formula: Formula, data: list, plan: Plan, numbers: Array) -> Run:
