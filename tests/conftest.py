@@ -5,10 +5,24 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+from coa_jax.engine.compiled import cache
+
 gc.set_threshold(50_000, 20, 100)  # tracing makes many objects, and little garbage
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+# Compiling is most of the suite's time. These test logic, and the others also test what the optimiser emits.
+UNOPTIMISED = ("tests/methods/", "tests/problem/", "tests/tuning/", "tests/test_optuna", "tests/test_sklearn")
+
+
+def pytest_runtest_setup(item):
+    wanted = item.nodeid.startswith(UNOPTIMISED)
+    if wanted != jax.config.read("jax_disable_most_optimizations"):
+        jax.config.update("jax_disable_most_optimizations", wanted)
+        # The two kinds of program round differently, and no cache tells them apart.
+        jax.clear_caches()
+        cache._programs.clear()
 
 
 def pytest_addoption(parser):
