@@ -43,6 +43,7 @@ ABLATIONS = {
     "greedy": {"greedy_below": 100},
 }
 ABLATION_CASES = [FULL[0], *SHORT]
+BBOB_ABLATIONS = ("no-alternate", "patient")  # the parts that CEC 2017 gives no reason to keep
 
 
 def peers(case: Case) -> dict[str, tuple[str, Entrant]]:
@@ -68,8 +69,9 @@ def jobs() -> Iterator[tuple[Case, str, str, Entrant]]:
             yield case, "coa", "coa-jax", entrants.ours("coa")
         for name, (library, entrant) in peers(case).items():
             yield case, name, library, entrant
-        for name, settings in ABLATIONS.items() if case in ABLATION_CASES else ():
-            yield case, f"{OURS}_{name}", "coa-jax", entrants.ours(OURS, **settings)
+        for name, settings in ABLATIONS.items():
+            if case in ABLATION_CASES or (case == BBOB and name in BBOB_ABLATIONS):
+                yield case, f"{OURS}_{name}", "coa-jax", entrants.ours(OURS, **settings)
 
 
 def errors(case: Case, name: str) -> np.ndarray | None:
@@ -107,6 +109,10 @@ def title(case: Case) -> str:
     return f"{'BBOB, ' if case == BBOB else ''}D = {case.dim}, {case.evals_per_dim:,}·D"
 
 
+def variant(ablation: str) -> str:
+    return ", ".join(f"`{key}={value}`" for key, value in ABLATIONS[ablation].items())
+
+
 def rank_table() -> str:
     cases, cells = [*FULL[:2], *SHORT], {}
     for case in cases:
@@ -135,20 +141,20 @@ def bbob_table() -> str:
         "F15–19": (14, 19),
         "F20–24": (19, 24),
     }
+    labels = {OURS: OURS, "cma": "cma"} | {
+        f"{OURS}_{name}": f"{OURS}, {variant(name)}" for name in BBOB_ABLATIONS
+    }
     rows = [
-        [name, *(targets_reached(errors(BBOB, name), slice(a, b)) for a, b in groups.values())]
-        for name in (OURS, "cma")
+        [label, *(targets_reached(errors(BBOB, name), slice(a, b)) for a, b in groups.values())]
+        for name, label in labels.items()
     ]
     return table(["Method", *groups], rows)
 
 
 def ablation_table() -> str:
     rows = [
-        [
-            ", ".join(f"`{key}={value}`" for key, value in settings.items()),
-            *(duel(errors(c, OURS), errors(c, f"{OURS}_{name}")) for c in ABLATION_CASES),
-        ]
-        for name, settings in ABLATIONS.items()
+        [variant(name), *(duel(errors(c, OURS), errors(c, f"{OURS}_{name}")) for c in ABLATION_CASES)]
+        for name in ABLATIONS
     ]
     return table(["Variant", *map(title, ABLATION_CASES)], rows)
 
