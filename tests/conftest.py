@@ -1,4 +1,5 @@
 import gc
+import os
 
 import jax
 import matplotlib
@@ -12,14 +13,15 @@ matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-# Compiling is most of the suite's time. These test logic, and the others also test what the optimiser emits.
-UNOPTIMISED = ("tests/methods/", "tests/problem/", "tests/tuning/", "tests/test_optuna", "tests/test_sklearn")
+# Compiling is most of the suite's time, so only these, which test what XLA emits, are optimised.
+OPTIMISED = ("tests/benchmarks/", "tests/engine/test_devices", "tests/engine/test_pure", "tests/test_docs")
 
 
 def pytest_runtest_setup(item):
-    wanted = item.nodeid.startswith(UNOPTIMISED)
-    if wanted != jax.config.read("jax_disable_most_optimizations"):
-        jax.config.update("jax_disable_most_optimizations", wanted)
+    plain = not item.nodeid.startswith(OPTIMISED)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(plain))  # for the processes that a test starts
+    if plain != jax.config.read("jax_disable_most_optimizations"):
+        jax.config.update("jax_disable_most_optimizations", plain)
         # The two kinds of program round differently, and no cache tells them apart.
         jax.clear_caches()
         cache._programs.clear()
