@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coa_jax import benchmarks
-    from coa_jax.engine.minimize import minimize
-    from coa_jax.engine.optimizer import Optimizer
-    from coa_jax.engine.pure import init, solve, step
-    from coa_jax.engine.result import Result
-    from coa_jax.engine.scipy_method import scipy_method
+    from coa_jax.api.minimize import minimize
+    from coa_jax.api.optimizer import Optimizer
+    from coa_jax.api.pure import init, solve, step
+    from coa_jax.api.result import Result
+    from coa_jax.api.scipy_method import scipy_method
     from coa_jax.methods import COA, METHODS, COAPlus
     from coa_jax.tuning.parameters import Choice, Float, Int
     from coa_jax.tuning.tune import tune
@@ -41,13 +41,13 @@ _HOMES = {
     "Choice": "tuning.parameters",
     "Float": "tuning.parameters",
     "Int": "tuning.parameters",
-    "Optimizer": "engine.optimizer",
-    "Result": "engine.result",
-    "init": "engine.pure",
-    "minimize": "engine.minimize",
-    "scipy_method": "engine.scipy_method",
-    "solve": "engine.pure",
-    "step": "engine.pure",
+    "Optimizer": "api.optimizer",
+    "Result": "api.result",
+    "init": "api.pure",
+    "minimize": "api.minimize",
+    "scipy_method": "api.scipy_method",
+    "solve": "api.pure",
+    "step": "api.pure",
     "tune": "tuning.tune",
 }
 

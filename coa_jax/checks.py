@@ -11,6 +11,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from coa_jax import keyword_hints
+
 # Far above real use. Past them a mistyped number would exhaust memory or overflow a 32-bit counter.
 MAX_DIM = 1_000_000
 MAX_POPULATION = 1_000_000
@@ -58,22 +60,40 @@ def flag(name: str, value: Any) -> bool:
 def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     """A message for a misspelt name, with the nearest valid one."""
     names = list(valid)
-    shuffled = [each for each in names if sorted(each) == sorted(name.lower())]
-    nearest = shuffled or difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    nearest = _nearest(name, names)
     return f"unknown {kind} {name!r}; " + (
-        f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+        f"did you mean {nearest!r}?" if nearest else f"choose from {', '.join(names)}"
     )
 
 
-def suggests_keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Make a misspelt keyword's error name the nearest valid one."""
+def _nearest(name: str, names: list[str]) -> str | None:
+    shuffled = [each for each in names if sorted(each) == sorted(name.lower())]
+    return next(iter(shuffled or difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)), None)
+
+
+def keyword_check(function: Callable) -> Callable[[Iterable[str]], None]:
+    """Raises for a keyword that `function` lacks, with its equivalent here or else the nearest valid one."""
     valid = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    def check(keywords: Iterable[str]) -> None:
+        for name in keywords:
+            if name not in valid:
+                advice = keyword_hints.advice(name, valid)
+                # Where the two libraries only spell it otherwise, the name says it all.
+                is_spelling = advice and advice.startswith(f"use {_nearest(name, valid)!r}")
+                if advice and not is_spelling:
+                    raise TypeError(f"unknown option {name!r}; {advice}")
+                raise TypeError(unknown("option", name, valid))
+
+    return check
+
+
+def suggests_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    check = keyword_check(function)
 
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
-        for name in kwargs:
-            if name not in valid:
-                raise TypeError(unknown("option", name, valid))
+        check(kwargs)
         return function(*args, **kwargs)
 
     return checked

@@ -17,6 +17,7 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from coa_jax.compat import optuna as compat
 from coa_jax.problem import seeds
 from coa_jax.tuning import studies
 from coa_jax.tuning.search import Search
@@ -37,6 +38,18 @@ class COASampler(BaseSampler):
         seed: Repeats a study that runs one trial at a time. Processes may share a seed.
         constraints_func: Maps a finished trial to numbers that are feasible up to 0. Constraints from
             `Trial.set_constraint` are obeyed without it.
+
+    Raises:
+        TypeError: If `constraints_func` is not a function.
+        ValueError: During a study, if it has several objectives or `constraints_func` gives NaN.
+
+    Examples:
+        >>> import optuna
+        >>> from coa_jax.optuna import COASampler
+        >>> study = optuna.create_study(sampler=COASampler(seed=0))
+        >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, n_trials=30)
+        >>> round(study.best_params["x"], 1)
+        2.0
     """
 
     def __init__(
@@ -47,22 +60,20 @@ class COASampler(BaseSampler):
         self._seed, self._constraints_func = seeds.parse(seed), constraints_func
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        self._raise_error_if_multi_objective(study)
+        _require_one_objective(study)
         return studies.distributions_of(_others(study, trial))
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        self._raise_error_if_multi_objective(study)
+        _require_one_objective(study)
         if not search_space:
             return {}
         others = _others(study, trial)
         for _ in range(_MOST_CLASHES):
             codes = self._propose(study, trial, others, search_space)
-            study._storage.set_trial_system_attr(
-                trial._trial_id, studies.PROPOSAL_KEY, studies.proposal_record(codes)
-            )
-            # Of two workers that chose the same at once, at least one sees the other's record now.
+            compat.set_system_attr(study, trial, studies.PROPOSAL_KEY, studies.encode_proposal(codes))
+            # Of two workers that chose the same at once, at least one sees the other's proposal now.
             settled = {other.number for other in others if other.state.is_finished()}
             others = _others(study, trial)
             rivals = [studies.codes_of(t, search_space) for t in others if t.number not in settled]
@@ -75,7 +86,7 @@ class COASampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         """For a parameter that the proposal did not foresee, or not in this range."""
-        self._raise_error_if_multi_objective(study)
+        _require_one_objective(study)
         others = _others(study, trial)
         if any(param_name in other.params for other in others):
             distributions = studies.distributions_of(others) | {param_name: param_distribution}
@@ -92,7 +103,7 @@ class COASampler(BaseSampler):
             levels = [float(level) for level in self._constraints_func(trial)]
             if any(map(math.isnan, levels)):
                 raise ValueError(f"constraints_func gave NaN for trial {trial.number}: {levels}")
-            study._storage.set_trial_system_attr(trial._trial_id, studies.CONSTRAINTS_KEY, levels)
+            compat.set_constraints(study, trial, levels)
 
     def _propose(
         self,
@@ -103,15 +114,19 @@ class COASampler(BaseSampler):
         present: str | None = None,
     ) -> dict[str, float]:
         sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
-        space, history = studies.read(others, distributions, sign, present)
+        space, observations = studies.read(others, distributions, sign, present)
         fixed = np.array(studies.codes_of(trial, distributions, with_proposal=False))
         search = Search(space, self._seed, max(_ASSUMED_BUDGET, trial.number), fixed)
         # Optuna needs an answer even if every setting has been tried.
-        (setting,) = search.propose(history, 1, trial.number) or [search.repeat(trial.number)]
+        (setting,) = search.propose(observations, 1, trial.number) or [search.repeat(trial.number)]
         pairs = zip(distributions, setting.tolist(), strict=True)
         return {name: code for name, code in pairs if not math.isnan(code)}
 
 
 def _others(study: Study, trial: FrozenTrial) -> list[FrozenTrial]:
-    # Unlike `get_trials`, this gives every bracket under a HyperbandPruner, as it does to Optuna's samplers.
-    return [other for other in study._get_trials(deepcopy=False) if other.number != trial.number]
+    return [other for other in compat.all_trials(study) if other.number != trial.number]
+
+
+def _require_one_objective(study: Study) -> None:
+    if len(study.directions) > 1:
+        raise ValueError("COASampler cannot be used for multi-objective optimization")

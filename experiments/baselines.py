@@ -1,31 +1,60 @@
 """Check six of the built-in methods on CEC 2017, against published results and other libraries.
 
     pip install ".[bench]"
-    python experiments/baselines.py --published TABLE.csv
+    python -m experiments.baselines --published TABLE.csv
 
 TABLE.csv has the columns algorithm, dim, function, mean_error, std_error, runs and budget. Without it, the
-verdicts that need it stay as they are. Only runs that are missing from errors.json are made, so the
+verdicts that need it stay as they are. Only runs that are missing from baselines.csv.gz are made, so the
 script resumes if stopped. After changing a method, pass --redo NAME.
 """
 
 import argparse
 import csv
-import json
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from cec_runs import LIMIT, best_values
 from scipy import optimize, stats
 
 import coa_jax as coa
+from experiments import store
+from experiments.cec_runs import final_errors
+from experiments.markdown_table import markdown_table
 
 FUNCTIONS = (1, *range(3, 31))
+LIMIT = 100.0  # of the box, in each variable
 SOLVED = 1e-8  # a smaller error counts as 0, by the competition's rules
 TIE = 1e-6  # means that are closer agree
 SIGNIFICANCE = 0.01
 OURS, PUBLISHED = "coa-jax", "published"
+
+
+class Key(NamedTuple):
+    method: str
+    source: str  # whose implementation
+    dim: int
+    budget: int
+    function: int
+
+
+class Run(NamedTuple):
+    run: int
+    error: float
+
+
+class Verdict(NamedTuple):
+    verdict: str
+    p: float
+
+
+# Verdicts are stored too, because the published table that half of them need is not ours to keep.
+def tables_in(folder: Path) -> tuple[store.Table, store.Table]:
+    return (
+        store.Table(folder / "baselines.csv.gz", Key, Run),
+        store.Table(folder / "baselines-verdicts.csv", Key, Verdict),
+    )
 
 
 class Check(NamedTuple):
@@ -36,8 +65,8 @@ class Check(NamedTuple):
     runs: int
     reference_runs: int | None = None
 
-    def cell(self, source: str, number: int) -> str:
-        return f"{self.method} {source} D={self.dim} evals={self.budget} F{number}"
+    def cell(self, source: str, number: int) -> Key:
+        return Key(self.method, source, self.dim, self.budget, number)
 
 
 class Sample(NamedTuple):
@@ -46,7 +75,8 @@ class Sample(NamedTuple):
     runs: int
 
     @classmethod
-    def of(cls, errors: list[float]) -> "Sample":
+    def of(cls, runs: list[Run]) -> "Sample":
+        errors = [run.error for run in runs]
         return cls(float(np.mean(errors)), float(np.std(errors, ddof=1)), len(errors))
 
 
@@ -63,7 +93,7 @@ CHECKS = (
 
 
 def run_ours(check: Check, number: int) -> np.ndarray:
-    return best_values(check.method, number, check.dim, check.budget, check.runs)
+    return final_errors(check.method, number, check.dim, check.budget, check.runs)
 
 
 class Metered:
@@ -129,7 +159,7 @@ def run_reference(check: Check, number: int) -> np.ndarray:
     objectives = [Metered(check, number) for _ in range(check.reference_runs or 0)]
     for seed, objective in enumerate(objectives):
         run(check, objective, 1000 * number + seed)
-    return np.array([objective.best for objective in objectives])
+    return np.array([objective.best for objective in objectives]) - 100 * number
 
 
 def verdict(ours: Sample, theirs: Sample) -> tuple[str, float]:
@@ -140,7 +170,7 @@ def verdict(ours: Sample, theirs: Sample) -> tuple[str, float]:
     return "agrees" if p >= SIGNIFICANCE else "better" if ours.mean < theirs.mean else "worse", p
 
 
-def read_published(path: Path) -> dict[str, Sample]:
+def read_published(path: Path) -> dict[Key, Sample]:
     with path.open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     samples = {}
@@ -153,49 +183,36 @@ def read_published(path: Path) -> dict[str, Sample]:
     return samples
 
 
-def load(path: Path) -> dict:
-    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
-
-
-def save(path: Path, cells: dict) -> None:
-    """One line for each cell, and all or nothing."""
-    lines = (f"{json.dumps(name)}: {json.dumps(cells[name], separators=',:')}" for name in sorted(cells))
-    draft = path.with_suffix(".partial")
-    draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
-    draft.replace(path)
-
-
-def measure(check: Check, path: Path) -> None:
+def measure(check: Check, table: store.Table) -> None:
     sources = {OURS: run_ours} | ({} if check.reference == PUBLISHED else {check.reference: run_reference})
-    cells = load(path)
+    stored = store.read(table)
     for source, run in sources.items():
         for number in FUNCTIONS:
-            if (name := check.cell(source, number)) not in cells:
-                errors = run(check, number) - 100 * number
-                cells[name] = [0 if error < SOLVED else float(f"{error:.10g}") for error in errors]
-                save(path, cells)
+            if (key := check.cell(source, number)) not in stored:
+                errors = (0.0 if error < SOLVED else float(f"{error:.10g}") for error in run(check, number))
+                store.update(table, {key: [Run(*each) for each in enumerate(errors)]})
 
 
-def judge(check: Check, samples: dict[str, Sample]) -> dict[str, list]:
+def judge(check: Check, samples: dict[Key, Sample]) -> dict[Key, list[Verdict]]:
     """The verdicts for which both samples are at hand."""
     verdicts = {}
     for number in FUNCTIONS:
-        if (name := check.cell(check.reference, number)) in samples:
-            word, p = verdict(samples[check.cell(OURS, number)], samples[name])
-            verdicts[name] = [word, float(f"{p:.2g}")]
+        if (key := check.cell(check.reference, number)) in samples:
+            word, p = verdict(samples[check.cell(OURS, number)], samples[key])
+            verdicts[key] = [Verdict(word, float(f"{p:.2g}"))]
     return verdicts
 
 
-def summary(check: Check, verdicts: dict[str, list]) -> str:
-    """A row of the table in docs/methods.md."""
-    words = {number: verdicts.get(check.cell(check.reference, number), [None])[0] for number in FUNCTIONS}
+def summary_row(check: Check, verdicts: store.Cells) -> list:
+    keys = (check.cell(check.reference, number) for number in FUNCTIONS)
+    words = {key.function: verdicts[key][0].verdict for key in keys if key in verdicts}
     better, worse = (
-        ", ".join(f"F{number}" for number in FUNCTIONS if words[number] == word) or "none"
+        ", ".join(f"F{number}" for number in words if words[number] == word) or "none"
         for word in ("better", "worse")
     )
     runs = f"{check.runs} and {check.reference_runs}" if check.reference_runs else check.runs
     agreeing = Counter(words.values())["agrees"]
-    cells = (
+    return [
         f"`{check.method}`",
         check.reference,
         check.dim,
@@ -204,31 +221,34 @@ def summary(check: Check, verdicts: dict[str, list]) -> str:
         agreeing,
         better,
         worse,
-    )
-    return f"| {' | '.join(map(str, cells))} |"
+    ]
 
 
-def main() -> None:
+def summary(checks: Iterable[Check], verdicts: store.Cells) -> str:
+    header = ["Method", "Reference", "D", "Evaluations", "Runs", "Agrees on", "Better on", "Worse on"]
+    return markdown_table(header, (summary_row(check, verdicts) for check in checks))
+
+
+def main(arguments: list[str] | None = None) -> None:
     names = sorted({check.method for check in CHECKS})
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--published", type=Path, help="the table of published errors")
-    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results" / "baselines")
+    parser.add_argument("--out", type=Path, default=store.RESULTS, help="the folder of the two tables")
     parser.add_argument("--only", nargs="+", choices=names, default=names, help="check only these methods")
     parser.add_argument("--redo", nargs="+", choices=names, default=[], help="discard our runs of these")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     published = read_published(options.published) if options.published else {}
 
-    options.out.mkdir(parents=True, exist_ok=True)
-    errors_file, verdicts_file = options.out / "errors.json", options.out / "verdicts.json"
-    stale = tuple(f"{name} {OURS} " for name in options.redo)
-    save(errors_file, {name: cell for name, cell in load(errors_file).items() if not name.startswith(stale)})
-    for check in CHECKS:
-        if check.method in options.only:
-            measure(check, errors_file)
-            samples = {name: Sample.of(errors) for name, errors in load(errors_file).items()}
-            verdicts = load(verdicts_file) | judge(check, samples | published)
-            save(verdicts_file, verdicts)
-            print(summary(check, verdicts), flush=True)
+    errors, verdicts = tables_in(options.out)
+    if stale := {(name, OURS) for name in options.redo}:
+        stored = store.read(errors)
+        store.write(errors, {key: stored[key] for key in stored if (key.method, key.source) not in stale})
+    checks = [check for check in CHECKS if check.method in options.only]
+    for check in checks:
+        measure(check, errors)
+        samples = {key: Sample.of(runs) for key, runs in store.read(errors).items()}
+        store.update(verdicts, judge(check, samples | published))
+    print(summary(checks, store.read(verdicts)))
 
 
 if __name__ == "__main__":

@@ -1,19 +1,23 @@
-"""Rewrite the tables of docs/reproduction.md from the cells that exist in experiments/results/.
+"""Rewrite the tables of docs/measurements/reproduction.md from experiments/results/paper.csv.gz.
 
-python experiments/compare_with_paper.py
+python -m experiments.compare_with_paper
 """
 
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from coa_jax.benchmarks.cec import NUMBERS
-from coa_jax.study import statistics, store, study_file
+from coa_jax.study import statistics, study_file
 from coa_jax.study.comparison import Comparison
 from coa_jax.study.report.tables import number
+from coa_jax.study.store import Record
+from experiments import paper_runs, store
+from experiments.markdown_table import markdown_table
 
 HERE = Path(__file__).parent
 PAPER = tomllib.loads((HERE / "paper_claims.toml").read_text(encoding="utf-8"))
@@ -23,27 +27,42 @@ RIVALS = FIELD[1:]
 ABSENT = "not measured"
 
 
-class Cells:
-    """The finished cells of the three studies, whichever of their folders holds them."""
+def as_record(runs: list[paper_runs.Run]) -> Record:
+    """What a `Comparison` needs: the final values, with no history and no time."""
+    fun = np.array([run.fun for run in runs])
+    start = np.zeros((len(runs), 1), int)
+    return Record({"seconds": 0.0, "compile_seconds": 0.0}, fun, start, start, fun[:, None], np.empty(0))
 
-    def __init__(self, results: Path) -> None:
+
+class Cells:
+    """The finished cells of the three studies."""
+
+    def __init__(self, stored: store.Cells) -> None:
         self.designs = {name: study_file.read(HERE / f"{name}.toml").design for name in STUDIES}
         self.found = {
-            (cell.dim, cell.problem.label, cell.method.label): (cell, record)
+            (cell.dim, cell.problem.label, cell.method.label): (cell, runs)
             for design in self.designs.values()
-            for name in STUDIES
-            for cell, record in store.take_inventory(results / name, design).finished
+            for cell in design.cells()
+            if (runs := stored.get(paper_runs.key_of(cell)))
         }
+        self._comparisons: dict[tuple, Comparison | None] = {}
 
     def compare(self, labels: list[str], dim: int) -> Comparison | None:
         """The first method against the others, on the functions that all of them finished."""
+        if (key := (dim, *labels)) not in self._comparisons:
+            self._comparisons[key] = self._compare(labels, dim)
+        return self._comparisons[key]
+
+    def _compare(self, labels: list[str], dim: int) -> Comparison | None:
         keys = ([(dim, f"cec2017:{k}", label) for label in labels] for k in NUMBERS)
         finished = [self.found[key] for row in keys if set(row) <= self.found.keys() for key in row]
         if not finished:
             return None
-        comparison = Comparison(finished, labels)
+        comparison = Comparison([(cell, as_record(runs)) for cell, runs in finished], labels)
         if "cec2017:4" in comparison.categories:
             comparison.categories["cec2017:4"] = "unimodal"  # as the paper counts it
+        # It would take κ from the histories. The summary has a row for each cell, in the order given.
+        comparison.summary["kappa"] = [pd.Series([run.kappa for run in runs]).mean() for _, runs in finished]
         return comparison
 
 
@@ -55,10 +74,6 @@ def heading(title: str, comparison: Comparison | None) -> str:
     if comparison is None or is_complete(comparison):
         return title
     return f"{title}, on only {len(comparison.ranked)} of {len(NUMBERS)} functions"
-
-
-def markdown(header: list[str], rows: Iterable[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
 def beside(
@@ -75,22 +90,22 @@ def beside(
             figure = figures[str(dim)]
             row.append(f"{figure:.2f}" if isinstance(figure, float) else figure)
             row.append(ABSENT if comparison is None else measure(comparison, name))
-    return markdown(header, rows)
+    return markdown_table(header, rows)
 
 
-def standing(comparison: Comparison, method: str):
+def standing(comparison: Comparison, method: str) -> pd.Series:
     return comparison.ranks.set_index("method").loc[method]
 
 
-def duel(comparison: Comparison, rival: str):
+def duel(comparison: Comparison, rival: str) -> pd.Series:
     return comparison.pairwise.set_index("method").loc[rival]
 
 
-def within(comparison: Comparison, category: str):
+def within(comparison: Comparison, category: str) -> pd.DataFrame:
     return comparison.by_category[comparison.by_category["category"] == category].set_index("method")
 
 
-def least(column) -> list[str]:
+def least(column: pd.Series) -> list[str]:
     return list(column.index[column == column.min()])
 
 
@@ -151,13 +166,13 @@ def variants(cells: Cells, study: str) -> str:
         else:
             row += [rank(alone, label), pairwise(alone, label), wilcoxon(alone, label)]
         rows.append(row)
-    return markdown([*header, "The default's wins/ties/losses", "Wilcoxon p, and the better"], rows)
+    return markdown_table([*header, "The default's wins/ties/losses", "Wilcoxon p, and the better"], rows)
 
 
 def errors(cells: Cells) -> str:
     columns = [cells.compare(["COA"], dim) for dim in DIMS]
     rows = [[f"F{k}", *(_mean_error(column, f"cec2017:{k}") for column in columns)] for k in NUMBERS]
-    return markdown(["Function", *(f"D = {dim}" for dim in DIMS)], rows)
+    return markdown_table(["Function", *(f"D = {dim}" for dim in DIMS)], rows)
 
 
 def _mean_error(comparison: Comparison | None, problem: str) -> str:
@@ -177,14 +192,14 @@ def coverage(cells: Cells) -> str:
             stored = f"{sum(key in cells.found for key in keys)} of {len(keys)}"
             functions = f"{len(comparison.ranked) if comparison else 0} of {len(NUMBERS)}"
             rows.append([f"`{name}.toml`", str(dim), stored, functions])
-    return markdown(["Study", "D", "Cells finished", "Functions finished by all its methods"], rows)
+    return markdown_table(["Study", "D", "Cells finished", "Functions finished by all its methods"], rows)
 
 
 # A claim takes a complete comparison, and gives whether it holds and the figure that decides it.
 Verdict = tuple[bool, str]
 
 
-def in_place(ranks, method: str, claimed: int = 1) -> Verdict:
+def in_place(ranks: pd.Series, method: str, claimed: int = 1) -> Verdict:
     place = 1 + int((ranks < ranks[method]).sum())
     leader = "" if place == 1 else f"; {' = '.join(least(ranks))} is first"
     return place == claimed, f"place {place} of {len(ranks)}{leader}"
@@ -201,9 +216,8 @@ def leads(method: str, name: str) -> Callable[[Comparison], Verdict]:
 def wins_most(comparison: Comparison) -> Verdict:
     table = comparison.ranks.set_index("method")
     wins = table["strict_wins"] + table["tied_wins"]
-    return wins[
-        "COA"
-    ] == wins.max(), f"{wins['COA']}; {wins.drop('COA').idxmax()} has {wins.drop('COA').max()}"
+    others = wins.drop("COA")
+    return wins["COA"] == wins.max(), f"{wins['COA']}; {others.idxmax()} has {others.max()}"
 
 
 def methods_differ(comparison: Comparison) -> Verdict:
@@ -274,7 +288,7 @@ def verdicts(cells: Cells) -> str:
         [text, *(judge(claim, cells.compare(labels, dim)) if dim in dims else "" for dim in DIMS)]
         for text, labels, dims, claim in claims
     ]
-    return markdown(["The paper's claim", *(f"D = {dim}" for dim in DIMS)], rows)
+    return markdown_table(["The paper's claim", *(f"D = {dim}" for dim in DIMS)], rows)
 
 
 def tables(cells: Cells) -> dict[str, str]:
@@ -300,13 +314,14 @@ def tables(cells: Cells) -> dict[str, str]:
     }
 
 
-def refreshed(page: str, results: Path) -> str:
+def refreshed(page: str, stored: store.Cells) -> str:
     """The page, with each table written anew between its two marks."""
-    made = tables(Cells(results))
+    made = tables(Cells(stored))
     marks = r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)"
     return re.sub(marks, lambda found: f"{found[1]}\n{made[found[2]]}\n\n{found[3]}", page, flags=re.DOTALL)
 
 
 if __name__ == "__main__":
-    path = HERE.parent / "docs" / "reproduction.md"
-    path.write_text(refreshed(path.read_text(encoding="utf-8"), HERE / "results"), encoding="utf-8")
+    path = HERE.parent / "docs" / "measurements" / "reproduction.md"
+    page = refreshed(path.read_text(encoding="utf-8"), store.read(paper_runs.TABLE))
+    path.write_text(page, encoding="utf-8")

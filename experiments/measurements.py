@@ -10,13 +10,13 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
-import contenders
 import jax
 import numpy as np
-from contenders import Work
 
 import coa_jax as coa
 from coa_jax.benchmarks.cec import NUMBERS
+from experiments import contenders
+from experiments.contenders import Work
 
 DIM, RUNS = 30, 30
 JAX_CONTENDERS = {"coa-jax": contenders.ours, "evosax": contenders.evosax, "mutax": contenders.mutax}
@@ -96,7 +96,7 @@ def suite(budget: int) -> dict:
 
 def first_call(name: str, runs: int) -> float:
     """Seconds for the first call in a process, after the imports and with JAX's backend started."""
-    importlib.import_module("coa_jax.engine.minimize")
+    importlib.import_module("coa_jax.api.minimize")
     work = JAX_CONTENDERS[name](coa.benchmarks.cec2017(5, 10), runs, 10_000)
     jax.block_until_ready(jax.numpy.zeros(3) + 1)
     return round(_timed(work, 0)[0], 2)

@@ -1,14 +1,13 @@
-"""Measure coa-jax beside its peers, and compare the ratios with the project's targets.
+"""Measure coa-jax beside its peers.
 
     pip install ".[bench]"
-    python experiments/speed.py                  # about 40 minutes on two cores; it resumes if stopped
-    python experiments/speed.py --quick --out quick.json
+    python -m experiments.speed                  # about 40 minutes on two cores; it resumes if stopped
+    python -m experiments.speed --quick --out quick.json
 
 Run it while nothing else runs. It uses whatever device JAX finds.
 """
 
 import argparse
-import json
 import multiprocessing
 import os
 from collections.abc import Callable
@@ -16,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import speed_report
+from experiments import speed_report, store
 
 FUNCTIONS = ("sphere", "F5", "F21")
 
@@ -24,8 +23,9 @@ FUNCTIONS = ("sphere", "F5", "F21")
 def _call(name: str, one_core: bool, arguments: tuple) -> Any:
     if one_core:  # before JAX starts, since it sizes its thread pools then
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    os.environ["COA_JAX_CACHE"] = "0"  # a first call is to include its compilation
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # minionpy prints from C++
-    import measurements
+    from experiments import measurements
 
     return getattr(measurements, name)(*arguments)
 
@@ -82,14 +82,14 @@ def main() -> None:
     options = parser.parse_args()
 
     settings = {"budget": 30_000, "repeats": 1} if options.quick else {"budget": 300_000, "repeats": 3}
-    results = json.loads(options.out.read_text()) if options.out.exists() else {"settings": settings}
+    results = store.read_json(options.out) or {"settings": settings}
     if results["settings"] != settings:
         parser.error(f"{options.out} holds results for {results['settings']}; choose another --out")
     for name, section in sections(**settings).items():
         if name not in results and name in (options.only or [name]):
             print(f"measuring: {name}", flush=True)
             results[name] = section()
-            options.out.write_text(json.dumps(results, indent=1) + "\n")
+            store.write_json(options.out, results)
     print(speed_report.tables(results))
     if options.chart:
         speed_report.chart(results, options.chart)

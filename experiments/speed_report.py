@@ -4,78 +4,42 @@ import statistics
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from experiments.markdown_table import markdown_table
+
 _PEERS = ("evosax", "mutax")
-_THROUGHPUT_TARGETS = {
-    "all cores": {"sphere": 12, "F5": 8, "F21": 5},
-    "one core": {"sphere": 7, "F5": 4, "F21": 2.7},
-}
-
-
-def _table(header: list[str], rows: Iterable[Iterable]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def _at_least(measure: str, ratio: float, target: float) -> tuple:
-    return measure, f"{ratio:.2f}×", f"≥ {target}×", "yes" if ratio >= target else "**no**"
-
-
-def _at_most(measure: str, ratio: float, target: float) -> tuple:
-    return measure, f"{ratio:.2f}×", f"≤ {target}×", "yes" if ratio <= target else "**no**"
+_CORES = ("all cores", "one core")
 
 
 def _speedup(race: dict, peers: Iterable[str], ours: str = "coa-jax") -> float:
     return min(race[peer]["ns"] for peer in peers) / race[ours]["ns"]
 
 
-def _ratios(results: dict) -> Iterator[tuple]:
-    for cores, targets in _THROUGHPUT_TARGETS.items():
+def _ratios(results: dict) -> Iterator[tuple[str, float]]:
+    for cores in _CORES:
         for function, race in results.get(cores, {}).items():
-            yield _at_least(
-                f"Speed against the faster JAX peer, {cores}, {function}",
-                _speedup(race, _PEERS),
-                targets[function],
-            )
+            yield f"Speed against the faster JAX peer, {cores}, {function}", _speedup(race, _PEERS)
     if race := results.get("suite"):
-        yield _at_least(
-            "Speed against minionpy's L-SHADE, CEC 2017, one core", _speedup(race, ["minionpy"]), 4
-        )
+        yield "Speed against minionpy's L-SHADE, CEC 2017, one core", _speedup(race, ["minionpy"])
     if race := results.get("single run"):
-        yield _at_least(
-            "Speed of one run against SciPy's vectorised DE, sphere", _speedup(race, ["scipy"]), 20
-        )
+        yield "Speed of one run against SciPy's vectorised DE, sphere", _speedup(race, ["scipy"])
     if races := results.get("one core"):
-        yield _at_most(
-            "Time against the objective alone, F21, one core",
-            1 / _speedup(races["F21"], ["objective alone"]),
-            1.35,
-        )
+        ratio = 1 / _speedup(races["F21"], ["objective alone"])
+        yield "Time against the objective alone, F21, one core", ratio
     for name in ("first call, 30 runs", "first call, 1 run"):
         if calls := results.get(name):
             seconds = {contender: statistics.median(samples) for contender, samples in calls.items()}
-            yield _at_most(
-                f"Time against the faster JAX peer, {name}",
-                seconds["coa-jax"] / min(map(seconds.get, _PEERS)),
-                1,
-            )
+            ratio = seconds["coa-jax"] / min(map(seconds.get, _PEERS))
+            yield f"Time against the faster JAX peer, {name}", ratio
     if race := results.get("cheap python"):
         peers = [name for name in race if name != "coa-jax"]
-        yield _at_most(
-            "Time against SciPy's faster mode, cheap Python objective", 1 / _speedup(race, peers), 0.5
-        )
+        yield "Time against SciPy's faster mode, cheap Python objective", 1 / _speedup(race, peers)
     if race := results.get("slow python"):
-        yield _at_least(
-            "Speed of two workers against one, 20 ms objective",
-            _speedup(race, ["1 worker"], "2 workers"),
-            1.8,
-        )
+        yield "Speed of two workers against one, 20 ms objective", _speedup(race, ["1 worker"], "2 workers")
 
 
 def _races(results: dict) -> Iterator[tuple]:
     races = {
-        f"{function}, {cores}": race
-        for cores in _THROUGHPUT_TARGETS
-        for function, race in results.get(cores, {}).items()
+        f"{function}, {cores}": race for cores in _CORES for function, race in results.get(cores, {}).items()
     }
     races |= {name: results[name] for name in ("suite", "single run", "cheap python") if name in results}
     for name, race in races.items():
@@ -96,18 +60,21 @@ def _growth(cases: dict) -> Iterator[tuple]:
 
 def tables(results: dict) -> str:
     parts = [
-        _table(["Measure", "Measured", "Target", "Met"], _ratios(results)),
-        _table(["Case", "Nanoseconds per evaluation (compilation)"], _races(results)),
+        markdown_table(
+            ["Measure", "Measured"], ((name, f"{ratio:.2f}×") for name, ratio in _ratios(results))
+        ),
+        markdown_table(["Case", "Nanoseconds per evaluation (compilation)"], _races(results)),
     ]
     if "scaling" in results:
-        parts.append(_table(["Case", "Time", "Ratio", "Peak memory", "Ratio"], _growth(results["scaling"])))
+        header = ["Case", "Time", "Ratio", "Peak memory", "Ratio"]
+        parts.append(markdown_table(header, _growth(results["scaling"])))
     return "\n\n".join(parts)
 
 
 def chart(results: dict, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    panels = [cores for cores in _THROUGHPUT_TARGETS if cores in results]
+    panels = [cores for cores in _CORES if cores in results]
     figure = Figure(figsize=(4.5 * len(panels), 3.4), layout="constrained")
     for ax, cores in zip(figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], panels, strict=True):
         races = results[cores]

@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import math
 import pickle
@@ -6,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import optuna
 import pytest
-from optuna.testing import pytest_samplers as suite
 from optuna.trial import TrialState
 
 from coa_jax.optuna import COASampler
@@ -16,12 +16,15 @@ from tests.tuning.problems import mixed
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
-class TestOptunasOwnSuite(
-    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.SingleOnlySamplerTestCase
-):
-    @pytest.fixture
-    def sampler(self):
-        return lambda: COASampler(seed=0)
+if importlib.util.find_spec("optuna.testing.pytest_samplers"):  # which Optuna 4.0 lacks
+    from optuna.testing import pytest_samplers as suite
+
+    class TestOptunasOwnSuite(
+        suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.SingleOnlySamplerTestCase
+    ):
+        @pytest.fixture
+        def sampler(self):
+            return lambda: COASampler(seed=0)
 
 
 def bowl(trial):
@@ -174,6 +177,9 @@ def test_the_rest_of_an_enqueued_trial_is_chosen_to_suit_it():
 
 @pytest.mark.parametrize("by_function", [True, False])
 def test_constraints(by_function):
+    if not by_function and not hasattr(optuna.Trial, "set_constraint"):
+        pytest.skip("set_constraint came with Optuna 5")
+
     def levels(trial):  # 1 in 30 settings is feasible
         x, y = trial.params.values()
         return [1000 * (3 - x), 10 / 3 - y]

@@ -106,11 +106,11 @@ def test_a_small_space_is_a_grid_search():
 
 
 def test_a_distribution_that_can_only_draw():
-    class Dice:
+    class OddNumbers:
         def rvs(self, random_state):
             return 2 * random_state.randint(10) + 1
 
-    search = COASearchCV(Bowl(), {"n": Dice()}, cv=2, random_state=0).fit(X, Y)
+    search = COASearchCV(Bowl(), {"n": OddNumbers()}, cv=2, random_state=0).fit(X, Y)
     assert sorted(search.cv_results_["param_n"]) == list(range(1, 20, 2))
 
 

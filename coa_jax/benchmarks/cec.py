@@ -158,6 +158,12 @@ def cec2017(number: int, dim: int) -> Benchmark:
     """Function `number` of CEC 2017, in the official numbering: 1, and 3 to 30.
 
     `dim` is 10, 30, 50 or 100. The box is [−100, 100]^dim and the least value is 100·number.
+
+    Examples:
+        >>> from coa_jax import benchmarks
+        >>> f = benchmarks.cec2017(5, 10)
+        >>> f.name, f.category, f.optimum
+        ('cec2017:5', 'multimodal', 500.0)
     """
     if number not in NUMBERS:
         raise ValueError(f"CEC 2017 has functions 1 and 3 to 30 (F2 was withdrawn), not {number!r}")

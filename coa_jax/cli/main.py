@@ -1,16 +1,16 @@
 """The arguments of `coa`, and its way of reporting a mistake."""
 
 import argparse
+import contextlib
 import functools
 import importlib
-import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
-from importlib import metadata
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 from coa_jax import __version__, checks
+from coa_jax.cli.numerals import bounds, count, integer, real
 
 _MAY_BE_NEGATIVE = ("--bounds", "--target")
 
@@ -18,20 +18,6 @@ _MAY_BE_NEGATIVE = ("--bounds", "--target")
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"coa: error: {message}\n")
-
-
-def _bounds(text: str) -> list[tuple[float, float]]:
-    try:
-        return [(float(low), float(high)) for low, high in (pair.split(":") for pair in text.split(","))]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"expected LOW:HIGH, or such pairs joined by commas, not {text!r}"
-        ) from None
-
-
-def count(text: str) -> int | float:
-    """Also as 1e5. Whether it is whole and in range is for `minimize` to say."""
-    return int(text) if text.lstrip("-").isdecimal() else float(text)
 
 
 def _run_arguments(add: Callable) -> None:
@@ -44,22 +30,28 @@ def _run_arguments(add: Callable) -> None:
     add(
         "--bounds",
         "one pair for all variables, or one for each joined by commas",
-        type=_bounds,
+        type=bounds,
         metavar="LOW:HIGH",
     )
-    add("--dim", "the number of variables (default: 10 for a built-in problem)", type=int)
+    add("--dim", "the number of variables (default: 10 for a built-in problem)", type=integer)
     add("--runs", "independent runs (default: 30 for a built-in problem, else 1)", type=count)
     add("--max-evals", "evaluations per run (default: 10,000 per variable)", type=count)
-    add("--seed", "repeats a result (default: drawn, and printed)", type=int)
+    add("--seed", "repeats a result (default: drawn, and printed)", type=integer)
     add("--method", "the optimiser (default: coa)", default="coa")
-    add("--target", "stop a run at this value", type=float)
-    add("--max-time", "stop after this long", type=float, metavar="SECONDS")
+    add("--target", "stop a run at this value", type=real)
+    add("--max-time", "stop after this long", type=real, metavar="SECONDS")
     add("--max-stall", "stop a run after this long without a gain", type=count, metavar="GENERATIONS")
     add("--polish", "end with L-BFGS", action="store_true")
-    add("--dtype", "the precision (default: float64, except on a TPU)", choices=["float32", "float64"])
+    add("--dtype", "default: float64, unless compiled for a TPU", choices=["float32", "float64"])
     add("--no-jit", "call the function as plain Python, and never trace it", action="store_true")
-    add("--workers", "calls at once, or -1 for one per core (default: 1)", type=int, default=1)
-    add("--timeout", "the longest that one call of --command may take", type=float, metavar="SECONDS")
+    add("--workers", "calls at once, or -1 for one per core (default: 1)", type=integer, default=1)
+    add("--timeout", "the longest that one call of --command may take", type=real, metavar="SECONDS")
+    add(
+        "--max-failures",
+        "give up on a --command whose first N calls fail (default: 200)",
+        type=count,
+        metavar="N",
+    )
     add("--checkpoint", "save the search here, and resume from here", metavar="FILE")
     add("--json", "print one JSON object and nothing else", action="store_true")
     add("--plot", "draw convergence to a .png, .svg or .pdf file", metavar="FILE")
@@ -68,8 +60,8 @@ def _run_arguments(add: Callable) -> None:
 def _study_arguments(add: Callable) -> None:
     add("file", "the study, as a TOML file")
     add("--out", "the folder for its results; what is there is kept", required=True, metavar="FOLDER")
-    add("--dim", "run only this one of the study's dimensions", type=int)
-    add("--workers", "cells at once, or -1 for one per core (default: 1)", type=int, default=1)
+    add("--dim", "run only this one of the study's dimensions", type=integer)
+    add("--workers", "cells at once, or -1 for one per core (default: 1)", type=integer, default=1)
     add("--scheduler", "run the cells on this Dask cluster", metavar="ADDRESS")
 
 
@@ -114,6 +106,24 @@ def _attach_negative_values(words: Sequence[str]) -> list[str]:
     return joined
 
 
+@contextlib.contextmanager
+def _signals_as_ctrl_c() -> Iterator[None]:
+    """A scheduler's polite kill and a closed terminal save the checkpoint, as Ctrl-C does."""
+
+    def hang_up(number: int, _: Any) -> None:
+        signal.signal(number, lambda *_: None)  # the shell sends a second one, which would cut the save short
+        raise KeyboardInterrupt
+
+    previous = {signal.SIGTERM: signal.signal(signal.SIGTERM, signal.default_int_handler)}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        previous[signal.SIGHUP] = signal.signal(signal.SIGHUP, hang_up)
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status is 0 for success, 1 for a failed search, 2 for a mistake and 130 for Ctrl-C."""
     parser, flags = _parser()
@@ -128,21 +138,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
 
-    if metadata.version("jaxlib").startswith("0.10.") and os.environ.get("TF_CPP_MIN_LOG_LEVEL", "1") == "1":
-        # At its default level, it logs a page of false alarms whenever it loads a cached program.
-        os.environ["TF_CPP_MIN_LOG_LEVEL"] = "3"
-    # A scheduler's polite kill saves the checkpoint, as Ctrl-C does.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        # Only now, since it imports JAX, which --help should not wait for.
-        return importlib.import_module(f"coa_jax.cli.{options.action}").run(options)
+        with _signals_as_ctrl_c():
+            # Only now, since it imports JAX, which --help should not wait for.
+            return importlib.import_module(f"coa_jax.cli.{options.action}").run(options)
     except KeyboardInterrupt:
         print("coa: interrupted", file=sys.stderr)
         return 130
-    except Exception as error:
-        from coa_jax.study.sources import explain
+    except (Exception, SystemExit) as error:
+        from coa_jax.cli.errors import explain
 
         print(f"coa: error: {explain(error)}", file=sys.stderr)
-        return 1 if hasattr(error, "partial_result") else 2
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+        return 1 if hasattr(error, "partial_result") or isinstance(error, SystemExit) else 2

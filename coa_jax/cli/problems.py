@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coa_jax import checks
-from coa_jax.problem.command import Command
+from coa_jax.cli.command import Command
+from coa_jax.cli.errors import explain
 from coa_jax.study import recipes, sources
 
 
@@ -24,10 +25,15 @@ def choose(options: argparse.Namespace) -> Problem:
         checks.whole_number("--dim", dim, 1, checks.MAX_DIM)
     if options.timeout is not None and (options.command is None or not options.timeout > 0):
         raise ValueError("--timeout takes a positive number of seconds, and goes with --command")
+    if (patience := options.max_failures) is not None:
+        if options.command is None:
+            raise ValueError("--max-failures goes with --command")
+        patience = checks.whole_number("--max-failures", patience, 1, checks.MAX_EVALS)
     if options.command is not None:
         if name is not None:
             raise ValueError(f"give either a problem ({name}) or --command")
-        return Problem(options.command, Command(options.command, options.timeout), _spread(bounds, dim))
+        command = Command(options.command, options.timeout, patience)
+        return Problem(options.command, command, _spread(bounds, dim))
     if name is not None and ".py" in name:
         return Problem(name, _load(name), _spread(bounds, dim))
     if dim is None:
@@ -52,4 +58,11 @@ def _spread(bounds: list | None, dim: int | None) -> list:
 
 def _load(reference: str) -> Callable:
     path, name = sources.split(reference, Path(), "function")
-    return sources.member(sources.import_file(path), name, "function")
+    try:
+        module = sources.import_file(path)
+    except SystemExit as stop:
+        raise ValueError(
+            f"{explain(stop)} while it was being imported; "
+            'put what only a script should do under if __name__ == "__main__"'
+        ) from None
+    return sources.member(module, name, "function")

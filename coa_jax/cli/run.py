@@ -10,35 +10,45 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
-import platformdirs
 
 from coa_jax import checks
+from coa_jax.api.minimize import minimize
+from coa_jax.api.plotting import plot_convergence
+from coa_jax.api.result import Result
 from coa_jax.cli import problems, summary
-from coa_jax.engine.host import workers as worker_pools
-from coa_jax.engine.minimize import minimize
-from coa_jax.engine.outcome import Status
-from coa_jax.engine.plotting import plot_convergence
-from coa_jax.engine.result import Result
-from coa_jax.problem.command import Command
+from coa_jax.cli.command import Command
+from coa_jax.methods import canonical_name
+from coa_jax.runtime.compiling import disk
+from coa_jax.runtime.status import Status
+from coa_jax.runtime.workers import pool as worker_pools
 
 _SOLVED = 1e-8  # CEC's convention: a smaller error counts as none
 
 
 def run(options: argparse.Namespace) -> int:
     figure = _blank_figure(Path(options.plot)) if options.plot else None  # so that a mistake costs no search
-    _keep_compiled_programs()
+    disk.remove_programs_of_version_0_1_0()
+    failure = None
     with _output_to_stderr() if options.json else contextlib.nullcontext():
         problem = problems.choose(options)
-        resumed = options.checkpoint and Path(options.checkpoint).exists()
+        resumed = options.checkpoint and Path(options.checkpoint).expanduser().exists()
         began = time.perf_counter()
-        result = _search(problem, options)
+        try:
+            result = _search(problem, options)
+        except (Exception, SystemExit) as error:
+            if (so_far := getattr(error, "partial_result", None)) is None:
+                raise
+            result, failure = so_far, error
         seconds = time.perf_counter() - began
-    facts = summary.gather(problem, options.method, result, seconds, rate_known=not resumed)
+    facts = summary.gather(problem, canonical_name(options.method), result, seconds, rate_known=not resumed)
     print(summary.as_json(facts) if options.json else summary.as_text(facts))
     if figure is not None:
         _draw(figure, problem, result).savefig(options.plot)
+    if failure is not None:
+        raise failure
+    if isinstance(problem.fun, Command) and (why := problem.fun.why_all_failed()):
+        print(f"coa: {why}", file=sys.stderr)
     return 130 if (result.status == Status.INTERRUPTED).any() else 0 if result.success else 1
 
 
@@ -58,7 +68,8 @@ def _search(problem: problems.Problem, options: argparse.Namespace) -> Result:
     with contextlib.ExitStack() as cleanup:
         if isinstance(problem.fun, Command):
             jit = False
-            if workers > 1:  # each call is a process already
+            # Each call is a process already. A thread for it leaves this one free to watch the clock.
+            if workers > 1 or options.max_time is not None:
                 workers = cleanup.enter_context(ThreadPoolExecutor(workers))
             cleanup.callback(problem.fun.close)
         return minimize(
@@ -70,17 +81,6 @@ def _search(problem: problems.Problem, options: argparse.Namespace) -> Result:
             progress=sys.stderr.isatty(),
             **{name: getattr(options, name) for name in passed_on},
         )
-
-
-def _keep_compiled_programs() -> None:
-    """Turn on JAX's persistent cache, unless the user has set it up or the folder cannot be written."""
-    if jax.config.values["jax_compilation_cache_dir"]:
-        return
-    with contextlib.suppress(OSError):
-        folder = platformdirs.user_cache_path("coa-jax", appauthor=False, ensure_exists=True)
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 @contextlib.contextmanager

@@ -11,9 +11,12 @@ from typing import Any
 from tqdm import tqdm
 
 from coa_jax import __version__, checks
-from coa_jax.engine.host import workers as worker_pools
+from coa_jax.cli.errors import explain
+from coa_jax.runtime.workers import pool as worker_pools
 from coa_jax.study import runner, store, study_file
 from coa_jax.study.design import Cell
+from coa_jax.study.saving import Saver
+from coa_jax.study.sources import Failure
 
 
 def run(options: argparse.Namespace) -> int:
@@ -35,10 +38,13 @@ def run(options: argparse.Namespace) -> int:
             len(_wanted(study.design.cells(), options.dim)),
         )
         _announce(inventory, total - len(cells), len(cells))
+        saver = Saver(folder, study.design, inventory.finished, lambda warning: _log(f"coa: {warning}"))
+        cleanup.callback(saver.close)
         progress = cleanup.enter_context(contextlib.closing(_Progress(cells)))
-        outcomes = cleanup.enter_context(contextlib.closing(runner.run(study, cells, folder, workers)))
-        for cell, failure in outcomes:
-            progress.advance(cell, failure)
+        runner.run(study, cells, saver, workers, progress.advance)
+    if saver.unsaved:
+        print(f"{len(saver.unsaved):,} of {total:,} cells are finished but not in {shown}")
+        return 1
     if progress.failures:
         print(
             f"{progress.failures:,} of {total:,} cells failed and the rest are stored; run it again to retry"
@@ -47,6 +53,11 @@ def run(options: argparse.Namespace) -> int:
     part = "the study" if options.dim is None else f"D = {options.dim}"
     print(f"{part} is complete; next: coa report {shlex.quote(shown)}")
     return 0
+
+
+def _log(line: str) -> None:
+    with contextlib.suppress(OSError):  # the log may be on the disk that is full
+        tqdm.write(line, file=sys.stderr)
 
 
 def _wanted(cells: list[Cell], dim: int | None) -> list[Cell]:
@@ -88,15 +99,15 @@ class _Progress:
             dynamic_ncols=True,
         )
 
-    def advance(self, cell: Cell, failure: str | None) -> None:
+    def advance(self, cell: Cell, failure: Failure | None) -> None:
         self._count += 1
         self._spent += cell.max_evals
         left = tqdm.format_interval((time.monotonic() - self._began) * (self._evals / self._spent - 1))
         if failure is not None:
             self.failures += 1
-            tqdm.write(f"coa: {cell} failed: {failure}", file=sys.stderr)
+            _log(f"coa: {cell} failed: {explain(failure)}")
         elif self._bar.disable:
-            print(f"[{self._count}/{self._cells}] {cell}; {left} left", file=sys.stderr)
+            _log(f"[{self._count}/{self._cells}] {cell}; {left} left")
         self._bar.update()
         self._bar.set_postfix_str(f"{left} left")
 

@@ -7,18 +7,15 @@ from typing import Any
 import jax
 import numpy as np
 
+from coa_jax.api.result import Result
+from coa_jax.cli.command import Command
 from coa_jax.cli.problems import Problem
-from coa_jax.engine import machine
-from coa_jax.engine.result import Result
-from coa_jax.problem.command import Command
+from coa_jax.runtime import machine
 
 
 def gather(problem: Problem, method: str, result: Result, seconds: float, rate_known: bool) -> dict[str, Any]:
     """The facts under their JSON names. A resumed search has no rate, as part of its work came earlier."""
-    ranked = np.sort(result.fun).astype(float)  # NaN comes last
-    with np.errstate(all="ignore"):
-        median = (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
-        mean, spread = ranked.mean(), ranked.std(ddof=1 if len(ranked) > 1 else 0)
+    found = result.fun[result.fun < math.inf].astype(float)
     return {
         "problem": problem.name,
         "dim": len(problem.bounds),
@@ -28,11 +25,8 @@ def gather(problem: Problem, method: str, result: Result, seconds: float, rate_k
         "success": result.success,
         "message": result.message,
         "optimum": problem.optimum,
-        "best": ranked[0],
-        "median": median,
-        "mean": mean,
-        "std": spread,
-        "worst": ranked[-1],
+        "runs_with_value": len(found),
+        **_describe(found),
         "best_x": result.best.x.tolist(),
         "fun": result.fun.tolist(),
         "x": result.x.tolist(),
@@ -47,6 +41,23 @@ def gather(problem: Problem, method: str, result: Result, seconds: float, rate_k
         "note": result.note,
         "device": _device(result),
     }
+
+
+def _describe(values: np.ndarray) -> dict[str, float]:
+    if len(values) == 0:
+        return dict.fromkeys(("best", "median", "mean", "std", "worst"), math.nan)
+    # In units of a power of two, which is exact, so that squares neither overflow nor vanish.
+    unit = 2.0 ** (math.frexp(abs(values).max())[1] - 1)
+    ranked = np.sort(values)
+    with np.errstate(all="ignore"):
+        low, high = ranked[(len(ranked) - 1) // 2], ranked[len(ranked) // 2]
+        return {
+            "best": ranked[0],
+            "median": low if low == high else low / 2 + high / 2,
+            "mean": (ranked / unit).mean() * unit,
+            "std": (ranked / unit).std(ddof=1 if len(ranked) > 1 else 0) * unit,
+            "worst": ranked[-1],
+        }
 
 
 def _device(result: Result) -> str:
@@ -70,14 +81,14 @@ def as_json(facts: dict[str, Any]) -> str:
 def as_text(facts: dict[str, Any]) -> str:
     runs = f"{facts['runs']} run{'s' * (facts['runs'] > 1)}"
     title = f"{facts['problem']}, dim {facts['dim']}: {runs} of {facts['method']}, seed {facts['seed']}"
-    rows = {
-        name: f"{facts[name]:.10g}"
-        for name in ("optimum", "best", "median", "mean")
-        if facts[name] is not None
-    }
-    rows |= {"spread": f"{facts['std']:.4g} (standard deviation)", "worst": f"{facts['worst']:.10g}"}
-    shown = [f"{value:.8g}" for value in facts["best_x"][:10]]
-    rows["best x"] = " ".join(shown) + (" ... (--json has all)" if facts["dim"] > len(shown) else "")
+    rows = {} if facts["optimum"] is None else {"optimum": f"{facts['optimum']:.10g}"}
+    if failed := facts["runs"] - (found := facts["runs_with_value"]):
+        rows["no value"] = f"in {failed} of {runs}" + f"; the figures are of the other {found}" * (found > 0)
+    if found:
+        rows |= {name: f"{facts[name]:.10g}" for name in ("best", "median", "mean")}
+        rows |= {"spread": f"{facts['std']:.4g} (standard deviation)", "worst": f"{facts['worst']:.10g}"}
+        shown = [f"{value:.8g}" for value in facts["best_x"][:10]]
+        rows["best x"] = " ".join(shown) + (" ... (--json has all)" if facts["dim"] > len(shown) else "")
     rows["evaluations"] = f"{sum(facts['nfev']):,}"
     if (rate := facts["evals_per_second"]) is not None:
         digits = 0 if rate >= 100 else 2

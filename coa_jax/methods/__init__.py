@@ -1,5 +1,7 @@
 """The optimisers and their shared parts. Pure JAX: nothing here knows an objective."""
 
+import re
+import sys
 from types import MappingProxyType
 from typing import Any
 
@@ -18,8 +20,9 @@ from coa_jax.methods.differential.lshade import LSHADE
 from coa_jax.methods.differential.lshade_spacma import LSHADESPACMA
 from coa_jax.methods.differential.lsrtde import LSRTDE
 from coa_jax.methods.differential.shade import SHADE
+from coa_jax.methods.parts import indexing, linalg, operators, ordering, settings
 from coa_jax.methods.protocol import Method
-from coa_jax.methods.surrogate import COASurrogate
+from coa_jax.methods.surrogate.method import COASurrogate
 from coa_jax.methods.swarms.ao import AO
 from coa_jax.methods.swarms.cpo import CPO
 from coa_jax.methods.swarms.dmo import DMO
@@ -30,6 +33,11 @@ from coa_jax.methods.swarms.rime import RIME
 from coa_jax.methods.swarms.run import RUN
 from coa_jax.methods.swarms.ssa import SSA
 from coa_jax.methods.swarms.woa import WOA
+
+# The parts for a method of the user's own are imported from here, as `coa_jax.methods.ordering`.
+sys.modules.update(
+    {part.__name__.replace(".parts", ""): part for part in (indexing, linalg, operators, ordering, settings)}
+)
 
 METHODS: MappingProxyType[str, type[Method]] = MappingProxyType(
     {
@@ -57,6 +65,26 @@ METHODS: MappingProxyType[str, type[Method]] = MappingProxyType(
         "cpo": CPO,
     }
 )
+"""Each name that `method=` accepts, and its class. Call the class for other settings than the defaults.
+
+Examples:
+    >>> import coa_jax as coa
+    >>> method = coa.METHODS["de"](pop_size=40, f=0.6)
+    >>> method.pop_size, method.cr
+    (40, 0.9)
+"""
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold().replace("+", "plus"))
+
+
+_NAMES_BY_LETTERS = {_letters(name): name for name in METHODS}
+
+
+def canonical_name(name: str) -> str:
+    """The key of `METHODS` that `name` spells, in any case and with any punctuation; else `name` itself."""
+    return _NAMES_BY_LETTERS.get(_letters(name), name)
 
 
 def _resolve(method: str | Method) -> Method:
@@ -64,9 +92,9 @@ def _resolve(method: str | Method) -> Method:
         return method
     if not isinstance(method, str):
         raise TypeError(f"method must be a name such as 'coa' or an instance such as COA(), not {method!r}")
-    if method not in METHODS:
+    if (name := canonical_name(method)) not in METHODS:
         raise ValueError(checks.unknown("method", method, METHODS))
-    return METHODS[method]()
+    return METHODS[name]()
 
 
 def prepare(method: str | Method, dtype: np.dtype, dim: int, budget: int) -> Method:

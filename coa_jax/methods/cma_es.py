@@ -6,13 +6,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import gaussian, operators, ordering, selection, settings
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.gaussian import Gaussian, Rates
-from coa_jax.methods.indexing import choose, take
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import gaussian, operators, ordering, selection, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.gaussian import Gaussian, Rates
+from coa_jax.methods.parts.indexing import choose, take
+from coa_jax.methods.parts.sizing import whole_batch
 from coa_jax.methods.protocol import Batch, Method, Population, Task
-from coa_jax.methods.sizing import whole_batch
 
 
 class CMAState(NamedTuple):
@@ -47,8 +47,8 @@ class CMAES(Method):
         return CMAState(batch.points, scores, Gaussian.isotropic(mean, 2 * self.sigma), jnp.int32(0))
 
     def ask(self, state: CMAState, task: Task, key: Array) -> Batch:
-        dice, model = Dice(key, task, len(state.points), vectors=2), state.gaussian
-        normals, next_start = dice.normals(), 2 * dice.uniforms()[0] - 1
+        draw, model = Draws(key, task, len(state.points), vectors=2), state.gaussian
+        normals, next_start = draw.normals(), 2 * draw.uniforms()[0] - 1
         steps = model.steps(normals)
         return whole_batch(model.points(steps, task), Notes(normals, steps, next_start))
 
@@ -75,3 +75,7 @@ class CMAES(Method):
 
     def population(self, state: CMAState) -> Population:
         return Population(state.points, state.scores, jnp.int32(len(state.points)))
+
+    def roams(self, state: CMAState, idle: Array) -> Array:
+        # Only until a restart, or one start after another would keep the run going.
+        return state.age >= idle

@@ -1,15 +1,16 @@
-"""The Coronavirus Optimization Algorithm (Hari Mohan Pandey). docs/algorithm.md numbers its steps."""
+"""The Coronavirus Optimization Algorithm (Hari Mohan Pandey). docs/reference/coa.md has its steps."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import draws, operators, ordering, settings
-from coa_jax.methods.archive import Archive
-from coa_jax.methods.indexing import choose, count_up, materialise, take
-from coa_jax.methods.memory import Memory, gain_weights
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import draws, operators, ordering, settings
+from coa_jax.methods.parts.archive import Archive
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import choose, count_up, materialise, take
+from coa_jax.methods.parts.memory import Memory, gain_weights
 from coa_jax.methods.protocol import Batch, Method, Population, Task
 
 
@@ -22,27 +23,6 @@ class COAState(NamedTuple):
     stalled: Array  # generations in a row without a real gain
 
 
-class Dice(NamedTuple):
-    """One generation's random words, with a row for each member."""
-
-    slot: Array
-    f: Array
-    cr: Array
-    attractor: Array
-    partner_a: Array
-    partner_b: Array
-    forced: Array
-    eviction: Array
-    trim: Array
-    coins: Array
-
-    @classmethod
-    def roll(cls, key: Array, rows: int, dim: int) -> "Dice":
-        singles = len(cls._fields) - 1
-        table = draws.words(key, rows, singles + draws.coin_columns(dim))
-        return cls._make([*(table[:, column] for column in range(singles)), table[:, singles:]])
-
-
 class Notes(NamedTuple):
     f: Array
     cr: Array
@@ -53,21 +33,32 @@ class Notes(NamedTuple):
 class COA(Method):
     """A success-history differential evolution with a small, shrinking population.
 
+    The three sizes and the switches shape the compiled program. The other settings are numbers that
+    `vmap` can sweep.
+
     Attributes:
-        pop_size: Members at the start.
-        min_pop_size: Members at the end: by default 8, or `pop_size` if that is less.
-        gamma: Shape of the shrinking. 1 is linear, and less shrinks sooner.
-        memory_size: Slots in each success memory.
-        initial_f: First content of the memory of step sizes.
-        initial_cr: First content of the memory of crossover rates.
-        p_best: Share of the members that can attract the others.
-        stall_generations: Generations in a row without a gain before the worst third restarts.
-        stall_tolerance: The least gain that counts.
-        opposition_init: Start from the better half of uniform points and their opposites.
-        use_archive: Let defeated parents serve as partners.
-        adapt: Learn F and CR. Otherwise they are 0.5 and 0.9.
-        restart: Restart members on a stall.
-        weighted_memory: Weight the memories' means by each success's gain.
+        pop_size: N₀, the members at the start: 30 by default, and at least 4.
+        min_pop_size: N₁, the members at the end: by default 8, or `pop_size` if that is less. At least 4.
+        gamma: γ, the shape of the shrinking: 0.7 by default. 1 is linear, and less shrinks sooner.
+        memory_size: Slots in the memories of F and CR: 60 by default.
+        initial_f: First content of the memory of step sizes, F: 0.8 by default.
+        initial_cr: First content of the memory of crossover rates, CR: 0.7 by default.
+        p_best: p, the share of the members that can attract the others: 0.15 by default.
+        stall_generations: Generations in a row without a gain before the worst third restarts: 50 by default.
+        stall_tolerance: The least gain that counts: 1e-8 by default.
+        opposition_init: Start from the better half of uniform points and their opposites. On by default;
+            False starts from N₀ uniform points.
+        use_archive: Let defeated parents serve as partners. On by default.
+        adapt: Learn F and CR. On by default; False fixes them at 0.5 and 0.9.
+        restart: Restart members on a stall. On by default.
+        weighted_memory: Weight the memories' means by each success's gain. Off by default.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> linear = coa.COA(gamma=1.0)
+        >>> result = coa.minimize(lambda x: x @ x + 1, [(-5, 5)] * 2, method=linear, max_evals=1000, seed=0)
+        >>> print(f"{result.fun:.3f}")
+        1.000
     """
 
     pop_size: int = settings.size(30, least=4)
@@ -112,22 +103,23 @@ class COA(Method):
 
     def ask(self, state: COAState, task: Task, key: Array) -> Batch:
         x, size = state.points, state.size
-        dice = Dice.roll(key, len(x), task.dim)
-        f, cr = self._step_sizes_and_rates(state.memory, dice)
+        draw = Draws(key, task, len(x), scalars=9, coins=1)
+        f, cr = self._step_sizes_and_rates(state.memory, draw)
 
         # The margin keeps 0.15·20 from rounding up to 4.
         attractors = jnp.maximum(jnp.ceil(self.p_best * size.astype(x.dtype) - 1e-4), 1)
-        p = draws.below(dice.attractor, attractors)
-        a, b = operators.two_partners(dice.partner_a, dice.partner_b, size, size + state.archive.size)
+        p = draws.below(draw.word(), attractors)
+        a, b = operators.two_partners(draw.word(), draw.word(), size, size + state.archive.size)
         f, p, a, b = materialise((f, p, a, b))
         mutants = x + f[:, None] * ((take(x, p) - x) + (take(x, a) - state.archive.pick(x, size, b)))
 
         restarting = self._restarting(state)
         # A restart is a fair crossover with the member's opposite, and has no forced coordinate.
         donors = jnp.where(restarting[:, None], operators.opposite(x, task), mutants)
-        forced = jnp.where(restarting, -1, draws.below(dice.forced, task.dim))
-        trials = operators.crossover(x, donors, dice.coins, jnp.where(restarting, 0.5, cr), forced)
-        return Batch(trials, count_up(len(x)) < size, Notes(f, cr, dice.eviction, dice.trim[0]))
+        forced = jnp.where(restarting, -1, draws.below(draw.word(), task.dim))
+        notes = Notes(f, cr, eviction=draw.word(), trim=draw.word()[0])
+        trials = operators.crossover(x, donors, draw.coin_words(), jnp.where(restarting, 0.5, cr), forced)
+        return Batch(trials, count_up(len(x)) < size, notes)
 
     def tell(self, state: COAState, task: Task, batch: Batch, scores: Score) -> COAState:
         notes, restarting = batch.notes, self._restarting(state)
@@ -175,13 +167,13 @@ class COA(Method):
         size = self.pop_size - (self.pop_size - self.min_pop_size) * task.progress**self.gamma
         return jnp.maximum(size.astype(jnp.int32), self.min_pop_size)
 
-    def _step_sizes_and_rates(self, memory: Memory, dice: Dice) -> tuple[Array, Array]:
-        dtype = memory.f.dtype
+    def _step_sizes_and_rates(self, memory: Memory, draw: Draws) -> tuple[Array, Array]:
+        dtype, slot, f_word, cr_word = memory.f.dtype, draw.word(), draw.word(), draw.word()
         if not self.adapt:
-            return jnp.full(len(dice.f), 0.5, dtype), jnp.full(len(dice.f), 0.9, dtype)
-        f, cr = memory.recall(dice.slot)
-        f = jnp.clip(f + 0.1 * draws.normal(dice.f, dtype), 0.1, 0.9)
-        return f, jnp.clip(cr + 0.1 * draws.normal(dice.cr, dtype), 0, 1)
+            return jnp.full(len(slot), 0.5, dtype), jnp.full(len(slot), 0.9, dtype)
+        f, cr = memory.recall(slot)
+        f = jnp.clip(f + 0.1 * draws.normal(f_word, dtype), 0.1, 0.9)
+        return f, jnp.clip(cr + 0.1 * draws.normal(cr_word, dtype), 0, 1)
 
     def _stalling(self, state: COAState) -> Array:
         return (state.stalled >= self.stall_generations) & self.restart

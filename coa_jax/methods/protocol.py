@@ -1,15 +1,14 @@
-"""What an optimiser must provide, and what it is told. Provisional: see docs/architecture.md."""
+"""What an optimiser must provide, and what it is told. Provisional: see docs/how-to/write-a-method.md."""
 
 import abc
 import dataclasses
 from typing import Any, ClassVar, NamedTuple, dataclass_transform
 
-import chex
 import jax
 from jax import Array
 
 from coa_jax import checks
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
 
 
 class Task(NamedTuple):
@@ -36,7 +35,7 @@ class Batch(NamedTuple):
 
     points: Array
     mask: Array
-    notes: chex.ArrayTree = None  # whatever `ask` wants `tell` to know
+    notes: Any = None  # a pytree of whatever `ask` wants `tell` to know
 
 
 class Population(NamedTuple):
@@ -51,11 +50,11 @@ class Population(NamedTuple):
 class Method(abc.ABC):
     """An optimiser: a frozen set of settings with pure functions over a state of its own choosing.
 
-    Subclassing makes a dataclass and registers it as a pytree. The engine counts evaluations, cuts
+    Subclassing makes a dataclass and registers it as a pytree. The core counts evaluations, cuts
     the last batch, keeps points inside the box, remembers the best one and decides when to stop.
     """
 
-    restarts_itself: ClassVar[bool] = False  # if so, the engine never starts it afresh
+    restarts_itself: ClassVar[bool] = False  # if so, the core never starts it afresh
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
@@ -69,13 +68,13 @@ class Method(abc.ABC):
 
     @abc.abstractmethod
     def sample(self, task: Task, key: Array) -> Array:
-        """The first batch of points. The engine puts the user's `x0` in its leading rows."""
+        """The first batch of points. The core puts the user's `x0` in its leading rows."""
 
     @abc.abstractmethod
     def init(self, task: Task, batch: Batch, scores: Score) -> Any:
         """The state, from the evaluated first batch.
 
-        With constraints or whole variables, the engine starts a collapsed search afresh by calling
+        With constraints or whole variables, the core starts a collapsed search afresh by calling
         this with uniform points in the shape of `ask`'s batch.
         """
 
@@ -94,6 +93,13 @@ class Method(abc.ABC):
     def sized(self, dim: int, budget: int) -> "Method":
         """For a method whose arrays depend on the budget: a copy with those settings filled in."""
         return self
+
+    def roams(self, state: Any, idle: Array) -> Array | bool:
+        """Whether the members may be advancing, though the best point is `idle` generations old.
+
+        That happens where they also take moves for the worse. `max_stall` then allows them more time.
+        """
+        return False
 
     def stages(self, dim: int) -> tuple[int, ...]:
         """For a population that only shrinks: falling row counts at which `cut` is worth calling."""

@@ -1,6 +1,9 @@
 """Reading bounds in every form that users write them."""
 
+import dataclasses
+import inspect
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import jax
@@ -8,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from coa_jax import checks
+from coa_jax.problem import missing
 from coa_jax.problem.layout import Layout, Slot, refill
 
 
@@ -33,10 +37,8 @@ class Bounds(NamedTuple):
 
 def parse(bounds: Any) -> Bounds:
     """Check D pairs, a `scipy.optimize.Bounds`, or a pytree of either or of single (low, high) pairs."""
-    if isinstance(bounds, Mapping) and not isinstance(bounds, dict):
-        bounds = dict(bounds)
     if _is_pytree(bounds):
-        parsed = _parse_pytree(bounds)
+        parsed = _parse_pytree(_with_dicts(bounds))
     else:
         low, high = _limits(bounds, "x") if _is_scipy(bounds) else _pairs(bounds, "x")
         parsed = Bounds(low.ravel(), high.ravel(), Layout(Slot("x", 0, (low.size,))))
@@ -50,23 +52,80 @@ def parse(bounds: Any) -> Bounds:
     return parsed
 
 
+def _is_leaf(node: Any) -> bool:
+    return jax.tree_util.all_leaves([node])
+
+
 def _is_scipy(node: Any) -> bool:
-    return hasattr(node, "lb") and hasattr(node, "ub")
+    if not (hasattr(node, "lb") and hasattr(node, "ub")):
+        return False
+    # A wrapper such as Flax's `Param` only passes on the attributes of what it holds.
+    return _is_leaf(node) or inspect.getattr_static(node, "lb", None) is not None
 
 
 def _is_numeric(node: Any) -> bool:
     """Whether this is a number, an array, or plain lists and tuples of them."""
     if type(node) in (list, tuple):
         return all(map(_is_numeric, node))
-    return node is None or (jax.tree_util.all_leaves([node]) and not _is_scipy(node))
+    return node is None or (_is_leaf(node) and not _is_scipy(node) and not isinstance(node, Mapping))
+
+
+def _is_named_pair(node: Any) -> bool:
+    return isinstance(node, tuple) and len(node) == 2 and all(isinstance(side, Real) for side in node)
+
+
+def _is_empty(node: Any) -> bool:
+    """Whether this holds no variables. (None, None) is SciPy's pair without limits, and so a mistake."""
+    if type(node) is tuple and len(node) == 2 and all(side is None for side in node):
+        return False
+    return node is None or (type(node) in (list, tuple) and all(map(_is_empty, node)))
+
+
+def _is_array_pair(node: Any) -> bool:
+    return type(node) is tuple and len(node) == 2 and any(getattr(side, "ndim", 0) for side in node)
+
+
+def _holds_array_pairs(node: Any) -> bool:
+    """Whether these are lists and tuples of entries, as for a network's layers, rather than one entry."""
+    return (
+        type(node) in (list, tuple)
+        and all(type(child) in (list, tuple) or child is None for child in node)
+        and any(_is_array_pair(child) or _holds_array_pairs(child) for child in node)
+    )
+
+
+def _is_entry(node: Any) -> bool:
+    if _is_scipy(node) or _is_named_pair(node):
+        return True
+    return _is_numeric(node) and not _is_empty(node) and not _holds_array_pairs(node)
 
 
 def _is_pytree(bounds: Any) -> bool:
     if isinstance(bounds, np.ndarray | jax.Array) or bounds is None:
         return False
     if type(bounds) in (list, tuple):
-        return any(isinstance(entry, dict) or _is_scipy(entry) for entry in bounds)
-    return not jax.tree_util.all_leaves([bounds])
+        if _table(bounds, "x") is not None:
+            return False
+        plain = all(_is_numeric(row) or _is_named_pair(row) for row in bounds)
+        return not plain or _holds_array_pairs(bounds)
+    return isinstance(bounds, Mapping) or not _is_leaf(bounds)
+
+
+def _with_dicts(tree: Any) -> Any:
+    """A mapping that JAX does not know becomes a dict. Every other node keeps its type."""
+
+    def convert(node: Any) -> Any:
+        return _with_dicts(dict(node)) if isinstance(node, Mapping) else node
+
+    return refill(tree, map(convert, jax.tree.leaves(tree, _is_entry)), _is_entry)
+
+
+def _hint(node: Any) -> str:
+    if dataclasses.is_dataclass(node):
+        return "; make the class a pytree with jax.tree_util.register_dataclass"
+    if hasattr(node, "shape"):
+        return "; for a pytree of parameters, write jax.tree.map(lambda p: (p - 1, p + 1), params)"
+    return ""
 
 
 def _numbers(value: Any, name: str) -> Any:
@@ -76,12 +135,12 @@ def _numbers(value: Any, name: str) -> Any:
         return jnp.asarray(value)
     if np.iscomplexobj(value):
         raise ValueError(f"bounds of {name} must be real numbers, not {value!r}")
-    return np.asarray(value, np.float64)
+    return np.asarray(missing.as_nan(value) if np.ma.isMA(value) else value, np.float64)
 
 
 def _pairs(bounds: Any, name: str) -> tuple[Any, Any]:
     if isinstance(bounds, str) or not isinstance(bounds, Iterable):
-        raise ValueError(f"bounds must be one (low, high) pair per variable, not {bounds!r}")
+        raise ValueError(f"bounds must be one (low, high) pair per variable, not {bounds!r}{_hint(bounds)}")
     rows: Any = bounds if hasattr(bounds, "shape") else list(bounds)
     if getattr(rows, "shape", None) == () or len(rows) == 0:
         raise ValueError(f"bounds has no pairs for {name}: give one (low, high) pair per variable")
@@ -110,7 +169,7 @@ def _limits(pair: Any, name: str) -> tuple[Any, Any]:
         low, high = (jnp if traced else np).broadcast_arrays(low, high)
     except (TypeError, ValueError):
         raise ValueError(
-            f"bounds of {name} must be (low, high), numbers or arrays alike, not {pair!r}"
+            f"bounds of {name} must be (low, high), numbers or arrays alike, not {pair!r}{_hint(pair)}"
         ) from None
     return low, high
 
@@ -131,11 +190,8 @@ def _entry(entry: Any, name: str) -> tuple[Any, Any]:
 
 
 def _parse_pytree(bounds: Any) -> Bounds:
-    def is_entry(node: Any) -> bool:
-        return _is_scipy(node) or _is_numeric(node)
-
     slots, lows, highs, start = [], [], [], 0
-    for path, entry in jax.tree.leaves_with_path(bounds, is_leaf=is_entry):
+    for path, entry in jax.tree.leaves_with_path(bounds, is_leaf=_is_entry):
         name = "x" + jax.tree_util.keystr(path)
         low, high = _entry(entry, name)
         slots.append(Slot(name, start, low.shape))
@@ -145,4 +201,4 @@ def _parse_pytree(bounds: Any) -> Bounds:
     if not slots:
         raise ValueError("bounds has no pairs: give one (low, high) pair per variable")
     xp = jnp if any(isinstance(low, jax.Array) for low in lows) else np
-    return Bounds(xp.concatenate(lows), xp.concatenate(highs), Layout(refill(bounds, iter(slots), is_entry)))
+    return Bounds(xp.concatenate(lows), xp.concatenate(highs), Layout(refill(bounds, iter(slots), _is_entry)))

@@ -35,6 +35,12 @@ class Box(NamedTuple):
             self.whole[None], jnp.clip(jnp.round(points), self.low[None], self.high[None]), points
         )
 
+    def around(self, x: np.ndarray, eps: float) -> list[np.ndarray]:
+        """A decoded point, and two on opposite sides of it that only rounding sets apart from it."""
+        step = 64 * eps * np.abs(x) * np.random.default_rng(0).uniform(-1, 1, len(x))
+        step = step if self.whole is None else np.where(self.whole, 0, step)
+        return [x, *(np.clip(x + each, self.low, self.high).astype(x.dtype) for each in (step, -step))]
+
 
 def make_box(bounds: Bounds, dtype: np.dtype, integrality: Any = None) -> Box:
     """The largest box of `dtype` numbers that lies inside the bounds."""

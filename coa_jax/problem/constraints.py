@@ -17,18 +17,23 @@ class Constraint:
     fun: Callable | None = None
     args: tuple = ()
     matrix: np.ndarray | None = None  # a linear constraint has this in place of `fun`
+    kept: np.ndarray | None = None  # flags of the components with `keep_feasible`, or None if there are none
 
     @property
     def two_sided(self) -> bool:
         """Whether this has an equality or a band, whose feasible region may be too thin to move in."""
         return bool((np.isfinite(self.low) & np.isfinite(self.high)).any())
 
-    def violation(self, values: Any, dtype: np.dtype, xp: Any) -> Any:
-        """The largest excess in each row of values; infinite for a NaN. `xp` is NumPy or `jax.numpy`."""
-        if self.low.size not in (1, values.shape[1]):
-            raise ValueError(
-                f"a constraint returned {values.shape[1]} values, but has {self.low.size} limits"
-            )
+    def excess(self, values: Any, dtype: np.dtype, xp: Any) -> Any:
+        """How far each of a table of values is from its limits; infinite for a NaN.
+
+        `xp` is NumPy or `jax.numpy`.
+        """
+        for name, array in [("limits", self.low), ("keep_feasible flags", self.kept)]:
+            if array is not None and array.size not in (1, values.shape[1]):
+                raise ValueError(
+                    f"a constraint returned {values.shape[1]} values, but has {array.size} {name}"
+                )
         margin = np.maximum(EQUALITY_TOLERANCE[dtype], 8 * np.finfo(dtype).eps * np.abs(self.low))
         margin = np.where(self.low == self.high, margin, 0)
         # Finite stand-ins for infinite limits keep ∞ − ∞ out of the differences.
@@ -39,7 +44,7 @@ class Constraint:
         )
         below = xp.where((values < low) & (low > -largest), low - values, 0)
         above = xp.where((values > high) & (high < largest), values - high, 0)
-        return xp.where(xp.isnan(values), np.inf, below + above).max(axis=1, initial=0)
+        return xp.where(xp.isnan(values), np.inf, below + above)
 
 
 def parse(constraints: Any, dim: int) -> tuple[Constraint, ...]:
@@ -57,13 +62,15 @@ def _parse_one(item: Any, dim: int) -> Constraint:
         limits = _limits(0, 0 if item["type"] == "eq" else np.inf)  # SciPy's dicts mean fun(x) ≥ 0
         return Constraint(*limits, fun=item["fun"], args=tuple(item.get("args", ())))
     if hasattr(item, "lb") and hasattr(item, "ub"):
+        low, high = _limits(item.lb, item.ub)
+        kept = _kept(getattr(item, "keep_feasible", False), low, high)
         if hasattr(item, "fun"):
-            return Constraint(*_limits(item.lb, item.ub), fun=item.fun)
+            return Constraint(low, high, fun=item.fun, kept=kept)
         matrix = item.A if hasattr(item, "A") else np.eye(dim)
         matrix = np.atleast_2d(np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float))
         if matrix.shape[1] != dim:
             raise ValueError(f"a linear constraint has {matrix.shape[1]} columns, for {dim} variables")
-        return Constraint(*_limits(item.lb, item.ub), matrix=matrix)
+        return Constraint(low, high, matrix=matrix, kept=kept)
     if callable(item):
         return Constraint(*_limits(-np.inf, 0), fun=item)
     raise TypeError(
@@ -77,3 +84,14 @@ def _limits(lb: Any, ub: Any) -> tuple[np.ndarray, np.ndarray]:
     if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
         raise ValueError(f"no value can meet a constraint's limits, lb={lb!r} and ub={ub!r}")
     return low, high
+
+
+def _kept(keep_feasible: Any, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
+    """As in SciPy, the flag has no effect on an equality."""
+    flags = np.ravel(np.asarray(keep_feasible, bool))
+    if not flags.any():
+        return None
+    if flags.size != low.size and 1 not in (flags.size, low.size):
+        raise ValueError(f"a constraint has {flags.size} keep_feasible flags, but {low.size} limits")
+    kept = flags & (low < high)
+    return kept if kept.any() else None

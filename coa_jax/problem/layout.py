@@ -1,12 +1,14 @@
 """The link between the flat vectors that methods move and the pytrees that users see."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
+
+from coa_jax.problem import missing
 
 
 def refill(tree: Any, leaves: Iterator, is_leaf: Callable[[Any], bool] = lambda _: False) -> Any:
@@ -74,13 +76,6 @@ class Layout:
         """The user's form of a point. Leading axes carry over to every leaf."""
         return flat if self.flat else refill(self.template, (slot.read(flat) for slot in self.slots))
 
-    def entries(self, name: str, tree: Any) -> list:
-        """What `tree` holds in the place of each slot."""
-        try:
-            return self.structure.flatten_up_to(tree)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{name} must have the same structure as bounds: {error}") from None
-
     def ravel_points(self, name: str, points: Any) -> np.ndarray:
         """One point or several, in the user's form, as the rows of a matrix."""
         if self.flat:
@@ -88,18 +83,21 @@ class Layout:
         if isinstance(points, list) and not isinstance(self.template, list):
             rows = [self.ravel_points(name, point) for point in points]
             return np.concatenate([np.empty((0, self.dim)), *rows])
-        leaves = self.entries(name, points)
-        parts = [_rows(name, leaf, slot) for leaf, slot in zip(leaves, self.slots, strict=True)]
+        leaves = dict(_entries(name, points, self.template))
+        parts = [_rows(name, leaves[slot], slot) for slot in self.slots if slot.size]
         if len({len(part) for part in parts}) > 1:
             raise ValueError(f"the entries of {name} hold different numbers of points")
         return np.concatenate(parts, axis=1)
 
     def ravel_flags(self, name: str, flags: Any) -> np.ndarray:
         """One boolean per coordinate. A flag covers all below it, and a key left out means False."""
-        return np.concatenate(list(_spread(name, flags, self.template)))
+        given = dict(_flags(name, flags, self.template))
+        return np.concatenate([_spread(name, given.get(slot, False), slot) for slot in self.slots])
 
 
 def _encode(node: Any) -> dict:
+    if node is None:
+        return {"none": None}
     if isinstance(node, Slot):
         return {"slot": [node.name, node.start, node.shape]}
     if type(node) is dict and all(type(key) in (str, int) for key in node):
@@ -111,6 +109,8 @@ def _encode(node: Any) -> dict:
 
 def _decode(data: dict) -> Any:
     ((kind, content),) = data.items()
+    if kind == "none":
+        return None
     if kind == "slot":
         return Slot(content[0], content[1], tuple(content[2]))
     if kind == "dict":
@@ -120,7 +120,7 @@ def _decode(data: dict) -> Any:
 
 def _rows(name: str, value: Any, slot: Slot) -> np.ndarray:
     try:
-        array = np.asarray(value, np.float64)
+        array = np.asarray(missing.as_nan(value), np.float64)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must hold numbers for {slot.name}, not {value!r}") from None
     if slot.shape not in (array.shape, array.shape[1:]) and not array.size == slot.size == 1:
@@ -131,23 +131,49 @@ def _rows(name: str, value: Any, slot: Slot) -> np.ndarray:
     return array.reshape(-1, slot.size)
 
 
-def _spread(name: str, flags: Any, template: Any) -> Iterator[np.ndarray]:
-    if isinstance(template, Slot):
-        array = np.asarray(flags)
-        if array.shape not in ((), (1,), template.shape) or not np.isin(array, (0, 1)).all():
-            raise ValueError(
-                f"{name} needs True or False for {template.name}, or an array of them with shape "
-                f"{template.shape}, not {flags!r}"
-            )
-        yield np.broadcast_to(array.astype(bool), template.shape or (1,)).ravel()
-    elif isinstance(flags, bool | np.bool_):
-        yield from (np.full(slot.size, flags) for slot in jax.tree.leaves(template))
-    elif isinstance(template, dict) and isinstance(flags, dict):
-        if strays := [key for key in flags if key not in template]:
-            raise ValueError(f"{name} names {strays[0]!r}, which is not in bounds")
-        for key in sorted(template) if type(template) is dict else template:
-            yield from _spread(name, flags.get(key, False), template[key])
+def _entries(name: str, tree: Any, template: Any) -> Iterator[tuple[Slot, Any]]:
+    """Each slot, and what `tree` holds in its place. Mappings match by key, whatever their types."""
+    if isinstance(template, Mapping):
+        if not isinstance(tree, Mapping):
+            raise ValueError(f"{name} must have the same structure as bounds: {tree!r} is not a mapping")
+        _refuse_strays(name, tree, template)
+        for key in template:
+            if key in tree:
+                yield from _entries(name, tree[key], template[key])
+            elif jax.tree.leaves(template[key]):
+                raise ValueError(f"{name} must have the same structure as bounds: it lacks {key!r}")
+        return
+    structure: Any
+    slots, structure = jax.tree.flatten(template, lambda node: isinstance(node, Mapping))
+    try:
+        parts = structure.flatten_up_to(tree)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must have the same structure as bounds: {error}") from None
+    for part, slot in zip(parts, slots, strict=True):
+        yield from [(slot, part)] if isinstance(slot, Slot) else _entries(name, part, slot)
+
+
+def _refuse_strays(name: str, tree: Mapping, template: Mapping) -> None:
+    if strays := [key for key in tree if key not in template]:
+        raise ValueError(f"{name} must have the same structure as bounds, which has no {strays[0]!r}")
+
+
+def _flags(name: str, flags: Any, template: Any) -> Iterator[tuple[Slot, Any]]:
+    if isinstance(flags, bool | np.bool_):
+        yield from ((slot, flags) for slot in jax.tree.leaves(template))
+    elif isinstance(template, Mapping) and isinstance(flags, Mapping):
+        _refuse_strays(name, flags, template)
+        for key in flags:
+            yield from _flags(name, flags[key], template[key])
     else:
-        layout = Layout(template)
-        for leaf, slot in zip(layout.entries(name, flags), layout.slots, strict=True):
-            yield from _spread(name, leaf, slot)
+        yield from _entries(name, flags, template)
+
+
+def _spread(name: str, flags: Any, slot: Slot) -> np.ndarray:
+    array = np.asarray(flags)
+    if array.shape not in ((), (1,), slot.shape) or not np.isin(array, (0, 1)).all():
+        raise ValueError(
+            f"{name} needs True or False for {slot.name}, or an array of them with shape "
+            f"{slot.shape}, not {flags!r}"
+        )
+    return np.broadcast_to(array.astype(bool), slot.shape or (1,)).ravel()

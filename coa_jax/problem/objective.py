@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from coa_jax import checks
+from coa_jax.problem import missing
 from coa_jax.problem.call import Call
 from coa_jax.problem.constraints import Constraint
 from coa_jax.problem.layout import Layout, refill
@@ -55,23 +56,62 @@ class Objective:
 
     @property
     def call(self) -> Call:
-        return Call(
-            self.fun, self.args, tuple((g.fun, g.args) for g in self.constraints if g.fun is not None)
-        )
+        functions = tuple((g.fun, g.args) for g in self.constraints if g.fun is not None)
+        return Call(self.fun, self.args, functions, self._call_where_allowed if self.guarded else None)
+
+    @property
+    def guarded(self) -> bool:
+        """Whether `keep_feasible` bars the objective from some points."""
+        return any(each.kept is not None for each in self.constraints)
 
     def read(self, points: Any, outputs: Sequence, xp: Any) -> tuple[Any, Any]:
         """The values and violations of the rows of one call. `xp` is NumPy or `jax.numpy`."""
         values = self._values(outputs[-1], len(points), xp).astype(points.dtype)
         if not self.constraints:
             return values, None
-        violation, raw = xp.where(xp.isnan(values), np.inf, xp.zeros_like(values)), iter(outputs)
+        violation, barred = self.read_constraints(points, outputs, xp)
+        failed = xp.isnan(values)
+        if barred is not None:  # the violation stays finite there, and guides the search
+            values, failed = xp.where(barred, np.nan, values), failed & ~barred
+        return values, xp.where(failed, np.inf, violation)
+
+    def read_constraints(self, points: Any, outputs: Sequence, xp: Any) -> tuple[Any, Any]:
+        """The violations of the rows of one call, and which rows `keep_feasible` bars, if it is in use."""
+        violation, barred, raw = xp.zeros(len(points), points.dtype), None, iter(outputs)
         for each in self.constraints:
             if each.matrix is not None:
-                table = points @ each.matrix.T.astype(points.dtype)
+                with jax.default_matmul_precision("highest"):  # an accelerator's default hides violations
+                    table = points @ each.matrix.T.astype(points.dtype)
             else:
                 table = self._constraint_table(next(raw), len(points), xp).astype(points.dtype)
-            violation = xp.maximum(violation, each.violation(table, points.dtype, xp))
-        return values, violation
+            excess = each.excess(table, points.dtype, xp)
+            violation = xp.maximum(violation, excess.max(axis=1, initial=0))
+            if each.kept is not None:
+                broken = ((excess > 0) & each.kept[None]).any(axis=1)
+                barred = broken if barred is None else barred | broken
+        return violation, barred
+
+    def _call_where_allowed(self, argument: Any, outputs: Sequence) -> Any:
+        """The objective's output, with NaN for the points that it may not see."""
+        leaves = jax.tree.leaves(argument)
+        if isinstance(leaves[0], jax.core.Tracer):  # a program cannot leave rows out; `read` drops them
+            return self.fun(argument, *self.args)
+        points = np.concatenate([self._as_rows(np.asarray(leaf)) for leaf in leaves], axis=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            allowed = ~self.read_constraints(points, outputs, np)[1]
+        if allowed.all():
+            return self.fun(argument, *self.args)
+        values = np.full(len(points), np.nan)
+        if count := int(allowed.sum()):
+            values[allowed] = self._values(self.fun(self.present(points[allowed]), *self.args), count, np)
+        return values
+
+    def _as_rows(self, leaf: np.ndarray) -> np.ndarray:
+        """What `present` does to one leaf, undone."""
+        if self.convention == "point":
+            return leaf.reshape(1, -1)
+        leaf = np.moveaxis(leaf, -1, 0) if self.convention == "vectorized" else leaf
+        return leaf.reshape(len(leaf), -1)
 
     def _values(self, output: Any, count: int, xp: Any) -> Any:
         one = self.convention == "point"
@@ -104,8 +144,10 @@ def real_array(output: Any, xp: Any, demand: str, verb: str = "returned") -> Any
     if isinstance(output, numbers.Number) and not isinstance(output, complex | np.generic | bool):
         output = float(output)  # type: ignore[arg-type]  # a Fraction, a Decimal, a huge int
     try:
-        array = xp.asarray(output)
+        array = xp.asarray(missing.as_nan(output))
         real = array.dtype.kind in "biuf" or jax.dtypes.issubdtype(array.dtype, np.floating)
+    except jax.errors.TracerArrayConversionError:
+        raise TypeError(f"{demand}, but it {verb} a tracer of an enclosing jit, vmap or grad") from None
     except (TypeError, ValueError):
         real = False
     if not real:

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import pickle
 import random
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,11 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from coa_jax.problem import jaxprs, safeguards
+from coa_jax.compat import jaxprs
+from coa_jax.compat.tracing import fresh_constants, index_checks, unjitted
 from coa_jax.problem.layout import refill
 from coa_jax.problem.objective import Objective
+from coa_jax.problem.observer import Observer
+from coa_jax.runtime.saving import fingerprint
 
-_JITTED = type(jax.jit(abs))
 _MOST_TRACED_ARGS = 256  # a long list of numbers is data, and compiles faster as one constant
 
 
@@ -42,6 +44,12 @@ class Formula:
 class Traced(NamedTuple):
     formula: Formula
     data: list  # the arrays that the objective closes over, then its numeric args
+    swallowed: str = ""  # this and `blind` are as in `Observer`, if the trace was observed
+    blind: bool = False
+
+    def checksum(self) -> str:
+        """Of the steps and the data. It is the same in any process."""
+        return fingerprint.of(repr(jaxprs.fingerprint(self.formula.jaxpr, loose=True)), *self.data)
 
     def same_as(self, other: "Traced") -> bool:
         same_steps = self.formula == other.formula or (
@@ -52,16 +60,14 @@ class Traced(NamedTuple):
         return same_steps and all(a is b or jaxprs.digest(a) == jaxprs.digest(b) for a, b in pairs)
 
 
-def trace(objective: Objective, dtype: np.dtype) -> Traced:
+def trace(objective: Objective, dtype: np.dtype, observe: bool = False) -> Traced:
     """Trace with as many of the args as possible left variable, so that new values compile nothing."""
-    if type(objective.fun) is _JITTED:  # its own cache would hide an edited global
-        objective = dataclasses.replace(objective, fun=vars(objective.fun)["__wrapped__"])
     *bold, cautious = _variable_args(objective.args)
     for variable in bold:
         # The function may need an arg as a shape, in an `if` or in NumPy. A real fault shows again below.
         with contextlib.suppress(Exception):
-            return _trace(objective, dtype, variable)
-    return _trace(objective, dtype, cautious)
+            return _trace(objective, dtype, variable, observe)
+    return _trace(objective, dtype, cautious, observe)
 
 
 def _variable_args(args: tuple) -> list[tuple[int, ...]]:
@@ -81,7 +87,17 @@ def _is_numeric(leaf: Any) -> bool:
     return type(leaf) in (bool, int, float, complex) or isinstance(leaf, jax.Array)
 
 
-def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...]) -> Traced:
+def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...], observe: bool) -> Traced:
+    observer = Observer()
+    if (inner := unjitted(objective.fun)) is not objective.fun:  # it never sees an array
+        objective = dataclasses.replace(objective, fun=inner)
+    elif observe:
+        objective = dataclasses.replace(objective, fun=observer.around(objective.fun))
+    if observe:
+        watched = tuple(
+            dataclasses.replace(g, fun=g.fun and observer.around(g.fun)) for g in objective.constraints
+        )
+        objective = dataclasses.replace(objective, constraints=watched)
     leaves = jax.tree.leaves(objective.args) if variable else []
     # Views, for the reason given at `fresh_constants`.
     inputs = [leaves[i].view() if type(leaves[i]) is np.ndarray else leaves[i] for i in variable]
@@ -97,25 +113,20 @@ def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...]) -> 
 
     dim = objective.layout.dim
     point = jax.ShapeDtypeStruct((dim,), dtype)
-    with safeguards.index_checks(), safeguards.fresh_constants():
+    with index_checks(), fresh_constants():
         if objective.convention != "point":
             # The program takes one row and is vmapped. Only more rows can show a sum over the wrong axis.
             jax.eval_shape(evaluate, inputs, jax.ShapeDtypeStruct((dim + 2, dim), dtype))
         program = jax.make_jaxpr(evaluate_one)(inputs, point)
-    data = [*program.consts, *inputs]
-    if program.consts:  # make them inputs, so that a cached formula keeps no array alive
-        count = len(program.consts)
-        lifted = jax.make_jaxpr(lambda *flat: jax.core.eval_jaxpr(program.jaxpr, flat[:count], *flat[count:]))
-        return Traced(Formula(lifted(*data, point)), data)
-    return Traced(Formula(program), data)
+    data, count = [*program.consts, *inputs], len(program.consts)
+    if count:  # make them inputs, so that a cached formula keeps no array alive
+        jaxpr = program.jaxpr
+        program = jax.make_jaxpr(lambda *flat: jax.core.eval_jaxpr(jaxpr, flat[:count], *flat[count:]))(
+            *data, point
+        )
+    return Traced(Formula(program), data, observer.swallowed, observe and observer.blind)
 
 
-def uses_global_randomness(action: Callable[[], object]) -> bool:
-    """Whether `action` draws from NumPy's or Python's global generator, even if no draw shows in a trace."""
-
-    def states() -> tuple:
-        return pickle.dumps(np.random.get_state(legacy=False)), random.getstate()  # noqa: NPY002
-
-    before = states()
-    action()
-    return states() != before
+def global_randomness() -> tuple:
+    """The state of NumPy's and Python's global generators, which shows a draw that no trace does."""
+    return pickle.dumps(np.random.get_state(legacy=False)), random.getstate()  # noqa: NPY002

@@ -1,4 +1,4 @@
-"""Many methods on many problems: running, storing, statistics and a report. See docs/study.md."""
+"""Many methods on many problems: running, storing, statistics and a report. See docs/reference/study.md."""
 
 import os
 import warnings
@@ -14,7 +14,16 @@ __all__ = ["load"]
 
 
 def load(folder: str | os.PathLike) -> "pd.DataFrame":
-    """The finished runs in the folder of a `coa study`, one to a row. It needs the `study` extra."""
+    """The finished runs in the folder of a `coa study`, one to a row. It needs the `study` extra.
+
+    Examples:
+        After `coa study study.toml --out results`:
+
+        >>> from coa_jax import study
+        >>> runs = study.load("results")
+        >>> list(runs.columns[:7])
+        ['dim', 'problem', 'category', 'method', 'run', 'fun', 'error']
+    """
     checks.import_extra("pandas", "study")
     from coa_jax.study import results
 

@@ -70,8 +70,17 @@ class Comparison:
         row = {"problems": problems, "methods": methods} | statistics.friedman(
             self.means.to_numpy()
         )._asdict()
-        return pd.DataFrame(
-            [row | {"critical_difference": statistics.critical_difference(problems, methods)}]
+        row["critical_difference"] = statistics.critical_difference(problems, methods)
+        return pd.DataFrame([row])
+
+    @cached_property
+    def caveat(self) -> str:
+        """What must go with any post-hoc test, as those presume that Friedman's found a difference."""
+        if (p := self.friedman["p"].item()) < statistics.ALPHA:
+            return ""
+        return (
+            f"The Friedman test is not significant (p = {p:.3g}), "
+            "so the post-hoc tests establish no difference."
         )
 
     @cached_property
@@ -102,7 +111,13 @@ class Comparison:
         table = pd.DataFrame(map(self._duel, self.rivals))
         table["wilcoxon_p_holm"] = statistics.holm(table["wilcoxon_p"].to_numpy())
         z, p = statistics.post_hoc(self.means.to_numpy(), self.methods.index(self.control))
-        return table.assign(rank_z=z, rank_p=p, rank_p_holm=statistics.holm(p))
+        return table.assign(
+            rank_z=z,
+            rank_p=p,
+            rank_p_holm=statistics.holm(p),
+            friedman_p=self.friedman["p"].item(),
+            caveat=self.caveat,
+        )
 
     def _standing(self, problems: list[str]) -> pd.DataFrame:
         means = self.means.loc[problems].to_numpy()

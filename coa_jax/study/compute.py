@@ -11,35 +11,36 @@ import jax
 import numpy as np
 
 from coa_jax import __version__
-from coa_jax.engine.compiled import loop
-from coa_jax.engine.minimize import minimize
-from coa_jax.engine.outcome import Status
-from coa_jax.study import recipes, sources
+from coa_jax.api.minimize import minimize
+from coa_jax.loops.compiled import loop
+from coa_jax.runtime.status import Status
+from coa_jax.study import recipes
 from coa_jax.study.design import Cell, canonical
 from coa_jax.study.recipes import MethodRecipe, ProblemRecipe
+from coa_jax.study.sources import Failure
 from coa_jax.study.store import Record
 
 _MOMENTS = 48  # of each run's history. With 30 runs, a cell takes about 10 kB
 
 
-class Job(NamedTuple):
+class CellRecipe(NamedTuple):
     cell: Cell
     method: MethodRecipe
     problem: ProblemRecipe
 
-    def __call__(self) -> Record | str:
-        """The record, or one line on why there is none. An exception might not survive the way back."""
-        try:
-            return _run(self)
-        except (Exception, SystemExit) as error:
-            return sources.explain(error)
+
+def attempt(recipe: CellRecipe) -> Record | Failure:
+    try:
+        return _run(recipe)
+    except (Exception, SystemExit) as error:
+        return Failure.of(error)
 
 
-def _run(job: Job) -> Record:
-    cell, method = job.cell, job.method.make()
+def _run(recipe: CellRecipe) -> Record:
+    cell, method = recipe.cell, recipe.method.make()
     if canonical(recipes.settings_of(method)) != canonical(cell.method.settings):
         raise ValueError("the method has other defaults on the worker; install the same coa-jax there")
-    fun, bounds = job.problem.make(cell.dim)
+    fun, bounds = recipe.problem.make(cell.dim)
     with loop.single_use(), _compilations() as spans:
         began = time.perf_counter()
         result = minimize(
@@ -49,7 +50,7 @@ def _run(job: Job) -> Record:
             max_evals=cell.max_evals,
             runs=cell.runs,
             seed=cell.seed,
-            jit=job.problem.jit,
+            jit=recipe.problem.jit,
         )
         seconds = time.perf_counter() - began
     if np.any(result.status == Status.INTERRUPTED):
@@ -63,7 +64,7 @@ def _run(job: Job) -> Record:
         "versions": {"coa-jax": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy")},
     }
-    # The engine's moments are spread half evenly and half logarithmically, and so are these.
+    # The ledger's moments are spread half evenly and half logarithmically, and so are these.
     length = result.history.nfev.shape[1]
     kept = np.linspace(0, length - 1, min(length, _MOMENTS)).round().astype(int)
     nit, nfev, values = (column[:, kept] for column in result.history)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from coa_jax import benchmarks, checks
+from coa_jax.api import identity
 from coa_jax.benchmarks.benchmark import Benchmark
-from coa_jax.engine.saving import identity
-from coa_jax.methods import METHODS
+from coa_jax.methods import METHODS, canonical_name
 from coa_jax.methods.protocol import Method
 from coa_jax.study import sources
 from coa_jax.study.sources import Source
@@ -21,9 +21,9 @@ class MethodRecipe(NamedTuple):
 
     def make(self) -> Method:
         if self.source is None:
-            if self.name not in METHODS:
+            if (name := canonical_name(self.name)) not in METHODS:
                 raise ValueError(checks.unknown("method", self.name, [*METHODS, "FILE.py:CLASS"]))
-            return METHODS[self.name](**self.settings)
+            return METHODS[name](**self.settings)
         cls = sources.member(self.source.module(), self.name, "class")
         if not (isinstance(cls, type) and issubclass(cls, Method)):
             raise TypeError(f"{self.name} must be a subclass of coa_jax.methods.protocol.Method")

@@ -1,13 +1,16 @@
 """Running the cells that a folder lacks."""
 
 import contextlib
-from collections.abc import Generator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-from coa_jax.study import places, store
-from coa_jax.study.compute import Job
+from coa_jax.runtime.workers import pool as worker_pools
+from coa_jax.runtime.workers.protocol import Crash
+from coa_jax.study import compute, store
+from coa_jax.study.compute import CellRecipe
 from coa_jax.study.design import Cell
+from coa_jax.study.saving import Saver
+from coa_jax.study.sources import Failure
 from coa_jax.study.study_file import Study
 
 
@@ -17,21 +20,25 @@ def distinct(cells: list[Cell]) -> list[Cell]:
 
 
 def run(
-    study: Study, cells: list[Cell], folder: Path, workers: Any
-) -> Generator[tuple[Cell, str | None], None, None]:
-    """Yield each cell once it is stored, or with the reason why it failed.
+    study: Study, cells: list[Cell], saver: Saver, workers: Any, ended: Callable[[Cell, Failure | None], None]
+) -> None:
+    """Tell `ended` of each cell once the saver has it, or why it failed.
 
     `workers` is a number of processes or a Dask client. They need no shared disk: only this one writes.
     """
-    jobs = [Job(cell, study.methods[cell.method.label], study.problems[cell.problem.label]) for cell in cells]
-    if not isinstance(workers, int):
-        outcomes = places.on_dask(jobs, workers)
-    else:
-        outcomes = places.here(jobs) if workers == 1 else places.in_processes(jobs, workers)
-    with contextlib.closing(outcomes):
-        for cell, outcome in outcomes:
-            if isinstance(outcome, str):
-                yield cell, outcome
-            else:
-                store.write_cell(folder, cell, outcome)
-                yield cell, None
+
+    def deliver(k: int, output: store.Record | Failure | Crash) -> None:
+        if isinstance(output, store.Record):
+            saver.add(cells[k], output)
+            ended(cells[k], None)
+        else:
+            ended(cells[k], Failure(output.reason) if isinstance(output, Crash) else output)
+
+    recipes = [
+        CellRecipe(cell, study.methods[cell.method.label], study.problems[cell.problem.label])
+        for cell in cells
+    ]
+    if isinstance(workers, int) and workers > 1:
+        workers = max(2, min(workers, len(cells)))  # with 1, a crash would take this process
+    with contextlib.closing(worker_pools.start(workers, compute.attempt)) as pool:
+        pool.run(recipes, deliver)

@@ -87,16 +87,24 @@ def member(module: ModuleType, name: str, kind: str) -> Any:
     return found
 
 
-def explain(error: BaseException) -> str:
-    """One line. For an error in a file of the user's, it says where."""
-    text = " ".join(str(error).split())
-    frames = [
-        frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _imported_files
-    ]
-    if frames:
-        return f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}: {type(error).__name__}: {text}"
-    plain = type(error) in (ValueError, TypeError, ImportError) or isinstance(error, OSError)
-    return text if plain else f"{type(error).__name__}: {text}"
+class Failure(NamedTuple):
+    """An exception as plain text, which survives the way from a worker."""
+
+    text: str
+    kind: str | None = None
+    place: str | None = None  # in a file of the user's
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        frames = [
+            frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in _imported_files
+        ]
+        place = f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else None
+        if isinstance(error, SystemExit):
+            return cls(f"it called sys.exit({'' if error.code is None else repr(error.code)})", None, place)
+        # These are how the library itself reports a mistake, and their text says it all.
+        plain = type(error) in (ValueError, TypeError, ImportError) or isinstance(error, OSError)
+        return cls(" ".join(str(error).split()), None if plain and not place else type(error).__name__, place)
 
 
 def _text(path: Path) -> str:

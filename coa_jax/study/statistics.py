@@ -5,6 +5,7 @@ A table of means has a row for each problem and a column for each method. The te
 """
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +116,10 @@ def signed_rank(control: np.ndarray, rival: np.ndarray) -> tuple[float, float, f
     with np.errstate(over="ignore"):
         difference[differ] = rival[differ] - control[differ]
     size, sign = stats.rankdata(abs(difference)), np.sign(difference)  # as ranks, since one may be infinite
-    p = stats.wilcoxon(sign * size, zero_method="zsplit").pvalue if differ.any() else 1.0
+    with warnings.catch_warnings():
+        # With ties among few problems, SciPy 1.14 has only the normal approximation, and warns of it.
+        warnings.filterwarnings("ignore", "Sample size too small")
+        p = stats.wilcoxon(sign * size, zero_method="zsplit").pvalue if differ.any() else 1.0
     return size @ (1 + sign) / 2, size @ (1 - sign) / 2, p
 
 

@@ -1,11 +1,10 @@
 """A study's folder: its design as JSON, and one .npz file, with no pickle, for each finished cell."""
 
+import contextlib
 import hashlib
 import io
 import json
-import os
 import re
-import secrets
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coa_jax import checks
+from coa_jax.runtime.files import write_atomically
 from coa_jax.study.design import Cell, Design, MethodEntry, ProblemEntry, canonical
 
 VERSION = 1
@@ -57,11 +57,19 @@ def write_design(folder: Path, design: Design) -> None:
         "problems": [entry._asdict() for entry in design.problems],
     }
     content = {"format": "coa-jax study", "version": VERSION} | design._asdict() | entries
-    write_atomically(folder / _DESIGN_FILE, json.dumps(content, indent=1).encode() + b"\n")
+    path, encoded = folder / _DESIGN_FILE, json.dumps(content, indent=1).encode() + b"\n"
+    with contextlib.suppress(OSError):
+        if path.read_bytes() == encoded:
+            return  # Windows cannot replace a file that another process of this study is reading
+    write_atomically(path, encoded)
+
+
+def holds_design(folder: Path) -> bool:
+    return (folder / _DESIGN_FILE).is_file()
 
 
 def read_design(folder: Path) -> Design:
-    if not (folder / _DESIGN_FILE).is_file():
+    if not holds_design(folder):
         raise ValueError(f"{folder} holds no study; make one with: coa study FILE.toml --out FOLDER")
     try:
         return _read_design(folder)
@@ -94,6 +102,13 @@ def cell_name(cell: Cell) -> str:
     names = (entry.identity["name"] for entry in (cell.method, cell.problem))
     method, problem = (re.sub("[^a-z0-9]+", "-", name.lower())[:32] for name in names)
     return f"{method}_{problem}_d{cell.dim}_{digest[:16]}.npz"
+
+
+def cell_names(folder: Path) -> set[str]:
+    try:
+        return {path.name for path in (folder / "cells").iterdir()}
+    except OSError:
+        return set()
 
 
 def write_cell(folder: Path, cell: Cell, record: Record) -> None:
@@ -141,17 +156,3 @@ def _read_cell(path: Path) -> tuple[dict, Record]:
     if any(array.dtype.kind not in "if" for array in record[1:]):
         raise ValueError("not numbers")
     return header, record
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """A reader, or a crash, sees the old file or the new one. Each writer has a draft of its own."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from coa_jax import checks
 from coa_jax.benchmarks import cec
-from coa_jax.engine.planning import parse_budget
+from coa_jax.loops.planning import parse_budget
+from coa_jax.methods import canonical_name
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import seeds
 from coa_jax.study import recipes, sources, text
@@ -37,6 +38,8 @@ def read(path: Path) -> Study:
     with _within(path.name):
         table = text.read_toml(path)
         _check_keys(table, _KEYS)
+        for key in ("dims", "runs", "max_evals", "seed"):
+            _check_unambiguous(key, table.get(key))
         dims = [checks.whole_number("dims", dim, 1, checks.MAX_DIM) for dim in _entries(table, "dims", "10")]
         _check_distinct("dims has {} twice", dims)
         budgets = _budgets(table.get("max_evals"), dims)
@@ -61,18 +64,36 @@ def read(path: Path) -> Study:
         )
 
 
+class EntryError(ValueError):
+    """What went wrong in one part of a study file."""
+
+    def __init__(self, entry: str, cause: BaseException) -> None:
+        super().__init__(f"{entry}: {cause}")
+        self.entry, self.cause = entry, cause
+
+
 @contextlib.contextmanager
 def _within(place: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:  # importing the user's file can raise anything
-        raise ValueError(f"{place}: {sources.explain(error)}") from error
+        raise EntryError(place, error) from error
 
 
 def _check_keys(table: dict, valid: tuple[str, ...]) -> None:
     for key in table:
         if key not in valid:
             raise ValueError(checks.unknown("key", key, valid))
+
+
+def _check_unambiguous(key: str, count: Any) -> None:
+    if isinstance(count, list | dict):
+        for item in count.values() if isinstance(count, dict) else count:
+            _check_unambiguous(key, item)
+    elif isinstance(written := getattr(count, "text", count), str) and (doubt := text.ambiguity(written)):
+        raise ValueError(f"{key} = {doubt}")
+    elif isinstance(count, str) and count.isdecimal():
+        raise TypeError(f"{key} must be a whole number, not {count!r}; write it without quotes")
 
 
 def _check_distinct(message: str, names: list) -> None:
@@ -119,6 +140,8 @@ def _source(reference: str, folder: Path, kind: str) -> tuple[str, Source]:
 
 def _frozen(value: Any) -> Any:
     """A static setting must be hashable."""
+    if isinstance(value, text.Ambiguous):
+        return float(value)
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
@@ -133,8 +156,13 @@ def _method(entry: Any, folder: Path) -> tuple[MethodEntry, MethodRecipe]:
     name, source = _line("name", table["name"]), None
     if ".py" in name:
         name, source = _source(table["name"], folder, "class")
+    else:
+        name = canonical_name(name)
     recipe = MethodRecipe(name, given, source)
     method: Any = recipe.make()
+    for key in given:
+        if type(getattr(method, key, None)) is int:
+            _check_unambiguous(key, table[key])
     defaults = {field.name: field.default for field in dataclasses.fields(method)}
     chosen = sorted(key for key, value in given.items() if value != defaults.get(key))
     shown = ", ".join(f"{key}={value}" for key, value in given.items())
@@ -184,7 +212,7 @@ def _bounds(bounds: Any, dims: list[int]) -> tuple[list, list[int]]:
     """The pairs, and the dimensions at which they apply."""
     pairs = bounds if isinstance(bounds, list) and bounds and isinstance(bounds[0], list) else [bounds]
     for pair in pairs:
-        if not (isinstance(pair, list) and len(pair) == 2 and {type(side) for side in pair} <= {int, float}):
+        if not (isinstance(pair, list) and len(pair) == 2 and set(map(type, _frozen(pair))) <= {int, float}):
             raise ValueError(f"bounds must be [low, high], or one such pair per variable, not {pair!r}")
     bounds_parser.parse(pairs)
     if len(pairs) > 1:

@@ -13,17 +13,51 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _HINTS = {
+    r"^\s*```": "remove the lines with ```, which belong to Markdown",
     r"\\": "write paths with / in place of \\",
     "[“”‘’]": "use straight quotes",
     "\u00a0": "it has a no-break space",
     r"=\s*(True|False)\b": "write true and false in lower case",
+    r"[\u2212\u2013]\s*\d": "write a minus sign as -",
+    r"=\s*\d{1,3}([,.' \u202f]\d{3})+\s*(#|}|$)|\d,0\d\d\b": (
+        "a number may have a thousands separator or a decimal comma; write 100000, 100_000 or 0.5"
+    ),
 }
+_GROUPED = re.compile(r"\+?([1-9]\d{0,2})([.,'\u2019\s]\d{3})+")
+
+
+class Ambiguous(float):
+    """A number such as 100.000. As a real number it is 100, but as a count it may mean 100000."""
+
+    text: str
+
+
+def ambiguity(text: str) -> str | None:
+    """Why a count that is written with separators is not taken."""
+    if not (grouped := _GROUPED.fullmatch(text)):
+        return None
+    whole = re.sub(r"\D", "", text)
+    if re.fullmatch(r"\+?\d+[.,]\d+", text):
+        small = float(text.replace(",", "."))
+        return (
+            f"{text} is ambiguous: it could mean {small:g} or {whole}, as {grouped[2][0]!r} can be a decimal "
+            "mark or a thousands separator; write it without"
+        )
+    return f"{text} has thousands separators; write {whole}"
+
+
+def _float(text: str) -> float:
+    if not ambiguity(text):
+        return float(text)
+    number = Ambiguous(text)
+    number.text = text
+    return number
 
 
 def read_toml(path: Path) -> dict:
     text = re.sub("\r\n?", "\n", _decode(path.read_bytes()))
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text, parse_float=_float)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else ""

@@ -151,10 +151,17 @@ def _identity(value: Any) -> Any:
 
 
 def _equal(a: Any, b: Any) -> bool:
+    """As `==`, except that NaN equals NaN, also inside a container."""
+    if isinstance(a, list | tuple) and type(a) is type(b):
+        return len(a) == len(b) and all(map(_equal, a, b))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(_equal(a[key], b[key]) for key in a)
     try:
-        return bool(a == b)
+        return bool(a == b) or bool(a != a and b != b)
     except (ValueError, TypeError):  # arrays
-        return np.array_equal(a, b)
+        if not (hasattr(a, "shape") and hasattr(b, "shape")):
+            return np.array_equal(a, b)
+        return a.shape == b.shape and bool(np.all((a == b) | ((a != a) & (b != b))))
 
 
 def _distinct(options: Iterable) -> list:

@@ -4,132 +4,140 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from coa_jax.engine.host import workers as worker_pools
-from coa_jax.tuning.attempt import Attempt, Outcome
+from coa_jax.compat.forks import refuse_inherited_backend
+from coa_jax.problem.observer import Observer
+from coa_jax.runtime import rounding
+from coa_jax.runtime.workers import pool as worker_pools
+from coa_jax.runtime.workers.protocol import Crash, Wait
+from coa_jax.tuning.attempt import FALSE_TRACE, ONE_NUMBER, TrialResult, attempt
 from coa_jax.tuning.axes import Axis, Options
 from coa_jax.tuning.space import Space
 
 Settings = dict[int, np.ndarray]  # by trial number
-Deliver = Callable[[int, Outcome], None]
+Deliver = Callable[[int, TrialResult], None]
 
 
 class Calls:
     def __init__(self, objective: Callable, space: Space, workers: Any) -> None:
         self._space = space
-        self.pool = worker_pools.start(workers, Attempt(objective, (), ()))
+        self.pool = worker_pools.start(workers, partial(attempt, objective), [objective])
 
-    def run(self, settings: Settings, deliver: Deliver) -> None:
-        waiting = dict(settings)
+    def run(self, settings: Settings, deliver: Deliver, wait: Wait = lambda: None) -> None:
+        numbers, began = list(settings), time.perf_counter()
 
-        def receive(number: int, outcome: Outcome) -> None:
-            del waiting[number]
-            deliver(number, outcome)
+        def receive(k: int, output: TrialResult | Crash) -> None:
+            if isinstance(output, Crash):
+                output = TrialResult(math.nan, time.perf_counter() - began, output.reason)
+            deliver(numbers[k], output)
 
-        if self._survives(settings, receive):
-            return
-        # Some trial kills its process each time. One by one, it shows which.
-        for number, setting in list(waiting.items()):
-            began = time.perf_counter()
-            if not self._survives({number: setting}, receive):
-                error = "its worker process died, as by a crash or a lack of memory"
-                deliver(number, Outcome(math.nan, time.perf_counter() - began, error))
-
-    def _survives(self, settings: Settings, deliver: Deliver) -> bool:
-        numbers, arguments = list(settings), [self._space.params(each) for each in settings.values()]
-        try:
-            self.pool.run(arguments, lambda k, outputs: deliver(numbers[k], outputs[0]))
-        except RuntimeError as error:
-            if not isinstance(error.__cause__, BrokenExecutor):
-                raise
-            return False
-        return True
+        self.pool.run([self._space.params(each) for each in settings.values()], receive, wait)
 
 
+_TRAINING_EPS = 1e-4  # training magnifies rounding
 _TRACED = "traced"
-Form = tuple[float | str | None, ...]  # for each parameter: its code if it is static, or None if absent
+Signature = tuple[float | str | None, ...]  # for each parameter: its code if it is static, or None if absent
 
 
 class Vmapped:
     """Numbers are traced. Trials that differ in anything else need programs of their own."""
 
     def __init__(self, objective: Callable, space: Space, width: int) -> None:
+        refuse_inherited_backend()
         self._objective, self._space, self._width = objective, space, width
-        self._programs: dict[Form, Any] = {}
-        self._traceable: dict[Form, bool] = {}
+        self._programs: dict[Signature, Any] = {}
+        self._traceable: dict[Signature, bool] = {}
+        self._suspect: dict[Signature, str] = {}  # by an error of tracing that the objective caught
 
-    def run(self, settings: Settings, deliver: Deliver) -> None:
-        groups: dict[Form, list[int]] = defaultdict(list)
+    def run(self, settings: Settings, deliver: Deliver, wait: Wait = lambda: None) -> None:
+        groups: dict[Signature, list[int]] = defaultdict(list)
         for number, setting in settings.items():
-            groups[self._form(setting)].append(number)
+            groups[self._signature(setting)].append(number)
         half = math.ceil(self._width / 2)
-        for form, numbers in groups.items():
+        for signature, numbers in groups.items():
             # Two widths bound both the padding and the number of compilations.
             width = half if len(groups) > 1 and len(numbers) <= half else self._width
             for start in range(0, len(numbers), width):
                 part = numbers[start : start + width]
-                outcomes = self._outcomes(form, [settings[number] for number in part], width)
-                for number, outcome in zip(part, outcomes, strict=True):
-                    deliver(number, outcome)
+                results = self._results(signature, [settings[number] for number in part], width)
+                for number, result in zip(part, results, strict=True):
+                    deliver(number, result)
 
-    def _outcomes(self, form: Form, settings: list[np.ndarray], width: int) -> list[Outcome]:
+    def _results(self, signature: Signature, settings: list[np.ndarray], width: int) -> list[TrialResult]:
         began, count = time.perf_counter(), len(settings)
         try:
             padded = settings + settings[-1:] * (width - count)
-            values = np.asarray(self._program(form)(self._inputs(form, padded)), float)
-        except Exception as error:
-            return [Outcome.of_error(error, (time.perf_counter() - began) / count)] * count
+            values = np.asarray(self._program(signature)(self._inputs(signature, padded)), float)
+            if signature in self._suspect:
+                self._confirm(signature, settings[0], values[0])
+        except (Exception, SystemExit) as error:
+            return [TrialResult.of_error(error, (time.perf_counter() - began) / count)] * count
         seconds = (time.perf_counter() - began) / count
-        return [Outcome.of_value(value, seconds) for value in values[:count].tolist()]
+        return [TrialResult.of_value(value, seconds) for value in values[:count].tolist()]
 
-    def _form(self, setting: np.ndarray) -> Form:
+    def _confirm(self, signature: Signature, setting: np.ndarray, value: float) -> None:
+        """One real call shows whether the error that was caught mattered."""
+        real = attempt(self._objective, self._space.params(setting))
+        if real.error is None and not rounding.agree(np.array(real.value), np.array(value), _TRAINING_EPS, 0):
+            raise TypeError(
+                f"{FALSE_TRACE} ({self._suspect[signature]}), and gives {value:.6g} for {real.value:.6g}; "
+                "leave out jit=True"
+            )
+        del self._suspect[signature]
+
+    def _signature(self, setting: np.ndarray) -> Signature:
         """A Choice among numbers is traced too, unless the objective needs it as a shape or in an `if`."""
         pairs = [
             (column.axis, code) for column, code in zip(self._space.columns, setting.tolist(), strict=True)
         ]
-        bold, cautious = (
+        choices_traced, choices_static = (
             tuple(None if math.isnan(code) else _TRACED if traced(axis) else code for axis, code in pairs)
             for traced in (_holds_numbers, lambda axis: not isinstance(axis, Options))
         )
-        if bold != cautious and bold not in self._traceable:
+        if choices_traced != choices_static and choices_traced not in self._traceable:
             try:
-                self._program(bold).trace(self._inputs(bold, [setting] * self._width))
-                self._traceable[bold] = True
-            except Exception:
-                self._traceable[bold] = False
-        return bold if self._traceable.get(bold) else cautious
+                self._program(choices_traced).trace(self._inputs(choices_traced, [setting] * self._width))
+                self._traceable[choices_traced] = choices_traced not in self._suspect
+            except (Exception, SystemExit):
+                self._traceable[choices_traced] = False
+        return choices_traced if self._traceable.get(choices_traced) else choices_static
 
-    def _inputs(self, form: Form, settings: list[np.ndarray]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def _inputs(
+        self, signature: Signature, settings: list[np.ndarray]
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         traced = {}
         for k, (name, axis, _) in enumerate(self._space.columns):
-            if form[k] == _TRACED:
+            if signature[k] == _TRACED:
                 values = [axis.value(setting[k]) for setting in settings]
                 traced[name] = np.array(values, jax.dtypes.canonicalize_dtype(type(values[0])))
         # The rows give `vmap` its width even if nothing is traced.
         return np.zeros(len(settings), bool), traced
 
-    def _program(self, form: Form) -> Any:
+    def _program(self, signature: Signature) -> Any:
         def one_trial(inputs: tuple) -> jax.Array:
             params = {
                 name: inputs[1][name] if isinstance(entry, str) else axis.value(entry)
-                for (name, axis, _), entry in zip(self._space.columns, form, strict=True)
+                for (name, axis, _), entry in zip(self._space.columns, signature, strict=True)
                 if entry is not None
             }
-            output = self._objective(params)
+            observer = Observer()
+            output = observer.around(self._objective)(params)
+            if observer.swallowed:
+                self._suspect[signature] = observer.swallowed
             is_number = isinstance(output, jax.Array | np.ndarray | np.generic | float | int)
             if not is_number or jnp.size(output) != 1 or jnp.iscomplexobj(output):
-                raise TypeError(f"the objective must return one real number, not {output!r}")
+                raise TypeError(f"{ONE_NUMBER}, not {output!r}")
             return jnp.reshape(jnp.asarray(output), ())
 
-        if form not in self._programs:
-            self._programs[form] = jax.jit(jax.vmap(one_trial))
-        return self._programs[form]
+        if signature not in self._programs:
+            self._programs[signature] = jax.jit(jax.vmap(one_trial))
+        return self._programs[signature]
 
 
 def _holds_numbers(axis: Axis) -> bool:

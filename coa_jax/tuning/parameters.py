@@ -17,8 +17,21 @@ class Float:
     """A real number from `low` to `high`, both included.
 
     Attributes:
-        log: Search on a logarithmic scale, as suits a learning rate.
+        low: The least value.
+        high: The greatest value.
+        log: Search on a logarithmic scale, as suits a learning rate. It needs `low` > 0 and no `step`.
         step: Allow only low, low + step, low + 2·step and so on.
+
+    Raises:
+        TypeError: If a limit or the step is not a number.
+        ValueError: If the range is empty or infinite, or does not suit `log` or `step`.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> space = {"rate": coa.Float(1e-5, 1, log=True), "dropout": coa.Float(0, 0.5, step=0.1)}
+        >>> result = coa.tune(lambda p: p["rate"] + abs(p["dropout"] - 0.3), space, trials=30, seed=0)
+        >>> result.best_params["dropout"]
+        0.3
     """
 
     low: float
@@ -38,8 +51,20 @@ class Int:
     """A whole number from `low` to `high`, both included.
 
     Attributes:
-        log: Search on a logarithmic scale, as suits a layer's width.
+        low: The least value.
+        high: The greatest value.
+        log: Search on a logarithmic scale, as suits a layer's width. It needs `low` > 0 and no `step`.
         step: Allow only low, low + step, low + 2·step and so on.
+
+    Raises:
+        TypeError: If a limit or the step is not a number.
+        ValueError: If the range is empty or infinite, or does not suit `log` or `step`.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> space = {"width": coa.Int(16, 128, step=16)}
+        >>> coa.tune(lambda p: abs(p["width"] - 50), space, seed=0).best_params
+        {'width': 48}
     """
 
     low: int
@@ -79,6 +104,16 @@ class Choice:
     Attributes:
         options: A list of the values. Or a dict from each value to the space of the parameters that
             exist only under it: `Choice({"sgd": {"momentum": Float(0, 1)}, "adam": {}})`.
+
+    Raises:
+        TypeError: If `options` is a string, a set or not iterable, or a dict whose values are not dicts.
+        ValueError: If there is no option.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> space = {"solver": coa.Choice({"adam": {}, "sgd": {"nesterov": coa.Choice([False, True])}})}
+        >>> coa.tune(lambda p: 0 if p.get("nesterov") else 1, space, seed=0).best_params
+        {'solver': 'sgd', 'nesterov': True}
     """
 
     options: Any

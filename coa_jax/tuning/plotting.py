@@ -2,26 +2,22 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from coa_jax import checks
-from coa_jax.tuning.axes import Options, Range
-from coa_jax.tuning.space import Space
-
-if TYPE_CHECKING:
-    from coa_jax.tuning.result import TuningResult
+from coa_jax.tuning.axes import Axis, Options
+from coa_jax.tuning.space import Space, known_codes
 
 _PANELS_PER_ROW = 4
 _MOST_TICKS = 12
 
 
-def plot_history(result: "TuningResult", ax: Any) -> Any:
+def plot_history(numbers: np.ndarray, values: np.ndarray, maximize: bool, ax: Any) -> Any:
     if ax is None:
         _, ax = checks.import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")
-    numbers, values = _numbers_and_values(result)
-    best = (np.fmax if result.direction == "maximize" else np.fmin).accumulate(values)
+    best = (np.fmax if maximize else np.fmin).accumulate(values)
     ax.scatter(numbers, values, s=14, color="0.6", label="trial")
     ax.step(numbers, best, where="post", label="best so far")
     _mark_failures(ax, numbers[np.isnan(values)])
@@ -31,24 +27,25 @@ def plot_history(result: "TuningResult", ax: Any) -> Any:
     return ax
 
 
-def plot_params(result: "TuningResult", space: Space) -> Any:
+def plot_params(
+    numbers: np.ndarray, values: np.ndarray, params: list[dict], best: np.ndarray, space: Space
+) -> Any:
+    """A panel for each column of the space. `best` marks the best trial's row."""
     pyplot = checks.import_extra("matplotlib.pyplot", "plot")
-    names = list(dict.fromkeys(column.name for column in space.columns))
-    rows = math.ceil(len(names) / _PANELS_PER_ROW)
-    columns = math.ceil(len(names) / rows)
+    settings = np.reshape([known_codes(space, each, "params") for each in params], (-1, len(space)))
+    rows = math.ceil(len(space) / _PANELS_PER_ROW)
+    columns = math.ceil(len(space) / rows)
     size = (1.2 + 2.8 * columns, 0.4 + 2.6 * rows)
     figure, grid = pyplot.subplots(
         rows, columns, figsize=size, sharey=True, squeeze=False, layout="constrained"
     )
-    numbers, values = _numbers_and_values(result)
-    best = numbers == getattr(result.best_trial, "number", -1)
-    for name, ax in zip(names, grid.flat, strict=False):
-        places = _places(ax, name, result, space)
-        dots = ax.scatter(places, values, c=numbers, s=14, vmin=0, vmax=numbers.max(initial=1))
-        ax.scatter(places[best], values[best], s=130, marker="*", color="tab:red", label="best")
-        _mark_failures(ax, places[np.isnan(values)])
-        ax.set(xlabel=name, yscale=_scale(values))
-    for ax in grid.flat[len(names) :]:
+    for k, (xs, ax) in enumerate(zip(settings.T, grid.flat, strict=False)):
+        _set_scale_or_ticks(ax, space.columns[k].axis)
+        dots = ax.scatter(xs, values, c=numbers, s=14, vmin=0, vmax=numbers.max(initial=1))
+        ax.scatter(xs[best], values[best], s=130, marker="*", color="tab:red", label="best")
+        _mark_failures(ax, xs[np.isnan(values)])
+        ax.set(xlabel=_title(space, k), yscale=_scale(values))
+    for ax in grid.flat[len(space) :]:
         ax.remove()
     for ax in grid[:, 0]:
         ax.set_ylabel("value")
@@ -57,37 +54,38 @@ def plot_params(result: "TuningResult", space: Space) -> Any:
     return figure
 
 
-def _numbers_and_values(result: "TuningResult") -> tuple[np.ndarray, np.ndarray]:
-    return np.array([t.number for t in result.trials], int), np.array([t.value for t in result.trials], float)
+def _title(space: Space, k: int) -> str:
+    """A column's name and, if another shares it, the options under which it exists."""
+    name, _, condition = space.columns[k]
+    if sum(column.name == name for column in space.columns) == 1:
+        return name
+    path: list[str] = []
+    while condition is not None:
+        parent = space.columns[condition.parent]
+        path.insert(0, f"{parent.name}={_label(parent.axis.value(condition.codes[0]))}")
+        condition = parent.condition
+    return textwrap.fill(f"{name} ({', '.join(path)})", 32)
 
 
-def _places(ax: Any, name: str, result: "TuningResult", space: Space) -> np.ndarray:
-    """Where each trial lies along one parameter, or NaN if it lacks it. Sets the scale or the ticks."""
-    axes = [column.axis for column in space.columns if column.name == name]
-    if all(isinstance(axis, Range) for axis in axes):
-        if all(isinstance(axis, Range) and axis.definition.log for axis in axes):
-            ax.set_xscale("log")
-        return np.array([trial.params.get(name, math.nan) for trial in result.trials], float)
-    offered = [_label(option) for axis in axes if isinstance(axis, Options) for option in axis.options]
-    taken = [_label(trial.params[name]) if name in trial.params else None for trial in result.trials]
-    labels = list(dict.fromkeys(offered + [label for label in taken if label is not None]))
+def _set_scale_or_ticks(ax: Any, axis: Axis) -> None:
+    if not isinstance(axis, Options):
+        ax.set_xscale("log" if axis.definition.log else "linear")
+        return
+    labels = [_label(option) for option in axis.options]
     ticks = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS))
     shown = [textwrap.fill(labels[tick], 24, max_lines=1, placeholder="…") for tick in ticks]
     ax.set_xticks(ticks, shown, **({"rotation": 40, "ha": "right"} if len("".join(shown)) > 24 else {}))
     ax.set_xlim(-0.5, len(labels) - 0.5)
-    return np.array([math.nan if label is None else labels.index(label) for label in taken], float)
 
 
 def _label(option: Any) -> str:
     return f"{option:.6g}" if isinstance(option, float) else getattr(option, "__name__", str(option))
 
 
-def _mark_failures(ax: Any, places: np.ndarray) -> None:
-    if len(places):
+def _mark_failures(ax: Any, xs: np.ndarray) -> None:
+    if len(xs):
         top = ax.get_xaxis_transform()
-        ax.plot(
-            places, np.ones(len(places)), "kx", markersize=5, transform=top, clip_on=False, label="failed"
-        )
+        ax.plot(xs, np.ones(len(xs)), "kx", markersize=5, transform=top, clip_on=False, label="failed")
 
 
 def _scale(values: np.ndarray) -> str:

@@ -5,9 +5,12 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from coa_jax import checks
 from coa_jax.tuning import plotting
 from coa_jax.tuning.space import Space
+from coa_jax.tuning.table import parameter_column
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,12 @@ class Trial:
         seconds: How long it took.
         error: Why it failed, or None.
         traceback: Where it raised, or None.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> trial = coa.tune(lambda p: 1 / p["n"], {"n": coa.Int(0, 2)}, start={"n": 0}).trials[0]
+        >>> trial.number, trial.params, trial.error
+        (0, {'n': 0}, 'ZeroDivisionError: division by zero')
     """
 
     number: int
@@ -33,7 +42,7 @@ class Trial:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TuningResult:
-    """The outcome of `tune`.
+    """What `tune` found.
 
     Attributes:
         trials: Those that ended, in order, the failed ones included.
@@ -41,6 +50,14 @@ class TuningResult:
         message: Why it stopped.
         direction: "minimize" or "maximize".
         seed: The seed, which repeats this result.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> result = coa.tune(lambda p: (p["n"] - 3) ** 2, {"n": coa.Int(1, 5)}, seed=0)
+        >>> result.best_params, result.best_value, len(result.trials)
+        ({'n': 3}, 0.0, 5)
+        >>> result.message
+        'Every setting in the space was tried.'
     """
 
     trials: list[Trial]
@@ -58,35 +75,58 @@ class TuningResult:
 
     @property
     def best_params(self) -> dict[str, Any] | None:
+        """The parameters of `best_trial`, or None."""
         return None if (best := self.best_trial) is None else dict(best.params)
 
     @property
     def best_value(self) -> float:
+        """The value of `best_trial`, or NaN."""
         return math.nan if (best := self.best_trial) is None else best.value
 
     def to_dataframe(self) -> Any:
-        """A pandas row for each trial: its parameters, `value`, `seconds` and `error`."""
+        """A pandas row for each trial: its parameters, `value`, `seconds` and `error`.
+
+        Values keep their types: a conditional whole number has the dtype Int64, and mixed options have
+        the dtype object. An absent parameter is NaN, or `pandas.NA` among whole numbers or where NaN is
+        an option. An option None stays None.
+        """
         pandas = checks.import_extra("pandas", "study")
         names = dict.fromkeys(column.name for column in self._space.columns)
         table = {
             name: [getattr(trial, name) for trial in self.trials] for name in ("value", "seconds", "error")
         }
+        numbers = pandas.Index([trial.number for trial in self.trials], name="number")
+        tried = [trial.params for trial in self.trials]
         params = {}
         for name in names:
             label = name
             while label in table or (label != name and label in names):
                 label = f"param_{label}"
-            params[label] = [trial.params.get(name, math.nan) for trial in self.trials]
-        numbers = pandas.Index([trial.number for trial in self.trials], name="number")
+            params[label] = parameter_column(pandas, self._space, name, tried, numbers)
         return pandas.DataFrame(params | table, index=numbers)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw each trial's value and the best so far on a Matplotlib axes, and return it."""
-        return plotting.plot_history(self, ax)
+        """Draw each trial's value and the best so far.
+
+        Args:
+            ax: The Matplotlib axes to draw on. None makes a new figure.
+
+        Returns:
+            The axes.
+        """
+        return plotting.plot_history(*self._numbers_and_values(), self.direction == "maximize", ax)
 
     def plot_params(self) -> Any:
-        """Draw the values against each parameter, and return the Matplotlib figure."""
-        return plotting.plot_params(self, self._space)
+        """Draw the values against each parameter, and return the Matplotlib figure.
+
+        A name that several options of a `Choice` use gets a panel for each of them.
+        """
+        numbers, values = self._numbers_and_values()
+        best = numbers == getattr(self.best_trial, "number", -1)
+        return plotting.plot_params(numbers, values, [t.params for t in self.trials], best, self._space)
+
+    def _numbers_and_values(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([t.number for t in self.trials], int), np.array([t.value for t in self.trials], float)
 
     def __repr__(self) -> str:
         rows = {"message": self.message, "best_value": f"{self.best_value:.10g}"}

@@ -14,17 +14,19 @@ from typing import Any
 import numpy as np
 import threadpoolctl
 
-from coa_jax.methods.surrogate_trials import breed, dice_columns, population_size
-from coa_jax.tuning import screening
-from coa_jax.tuning.history import History
-from coa_jax.tuning.outlook import Evidence
-from coa_jax.tuning.space import Space, fingerprint
+from coa_jax.methods.surrogate import screening
+from coa_jax.methods.surrogate.acquisition import Acquisition
+from coa_jax.methods.surrogate.breeding import breed, population_size, uniforms_per_trial
+from coa_jax.tuning.observations import Observations
+from coa_jax.tuning.space import Space, fingerprint, fingerprints
+from coa_jax.tuning.surrogates import Surrogates
 
 GENERATION = 4  # trials that are proposed together, unless there are workers for more
 _FEWEST_SCORES = 3  # for a model
 _FEWEST_SCORES_TO_REFINE = 20
 _BRED, _UNIFORM = 300, 50  # candidates for each model to choose from
 _REDRAWN_SHARE = 0.4
+_ROUNDS, _SHORTLIST, _OFFSPRING = 2, 40, 120
 
 _one_search_at_a_time = threading.Lock()  # the limit on threads belongs to the whole process
 
@@ -41,19 +43,22 @@ class Search:
     budget: int
     fixed: np.ndarray | None = None  # codes that every proposal must have; NaN for the free parameters
 
-    def propose(self, history: History, count: int, number: int) -> list[np.ndarray]:
-        """Untried settings for the trials from `number` on. Fewer than `count` if the space runs out."""
+    def propose(self, observations: Observations, count: int, number: int) -> list[np.ndarray]:
+        """Untried settings for the trials from `number` on. Fewer than `count` if the space runs out.
+
+        Codes in `fixed` are an order: if they leave nothing untried, a setting with them is repeated.
+        """
         rng = np.random.default_rng([self.seed, number])
-        tried = set(map(fingerprint, history.settings))
+        tried = set(fingerprints(observations.settings))
         chosen: list[np.ndarray] = []
-        informed = number >= self._opening_size and history.scored.sum() >= _FEWEST_SCORES
+        informed = number >= self._opening_size and observations.scored.sum() >= _FEWEST_SCORES
         if count and informed and len(self.space.feature_groups):
             # The matrices are so small that more threads would only wait for each other.
             with _one_search_at_a_time, _thread_pools().limit(limits=1, user_api="blas"):
-                chosen = self._promising(history, count, number, tried, rng)
+                chosen = self._promising(observations, count, number, tried, rng)
         if len(chosen) < count:
-            chosen += _untried(self._blind(count, number, rng), count - len(chosen), tried)
-        return chosen
+            chosen += _untried(self._space_filling(count, number, rng), count - len(chosen), tried)
+        return [self.repeat(number)] if count and self._held and not chosen else chosen
 
     def repeat(self, number: int) -> np.ndarray:
         """Any setting, for a caller that needs one when none is left untried."""
@@ -61,10 +66,14 @@ class Search:
         return self.space.settings_at(positions, self.fixed)[0]
 
     @property
+    def _held(self) -> bool:
+        return self.fixed is not None and not np.isnan(self.fixed).all()
+
+    @property
     def _opening_size(self) -> int:
         return GENERATION * (min(2 + self.budget // 100, 4) if self.budget > 15 else 1)
 
-    def _blind(self, count: int, number: int, rng: np.random.Generator) -> Iterable[np.ndarray]:
+    def _space_filling(self, count: int, number: int, rng: np.random.Generator) -> Iterable[np.ndarray]:
         """The rest of a Latin hypercube, then uniform settings, then all that there are."""
         size, opening = self._opening_size, []
         for column in self.space.columns:
@@ -76,37 +85,57 @@ class Search:
         yield from self.space.all_settings(self.fixed)
 
     def _promising(
-        self, history: History, count: int, number: int, tried: set[bytes], rng: np.random.Generator
+        self, observations: Observations, count: int, number: int, tried: set[bytes], rng: np.random.Generator
     ) -> list[np.ndarray]:
         """Odd trials refine the best one, and even ones look everywhere."""
-        evidence = Evidence(history, self.space.features(history.settings), self.space.feature_groups)
-        held = self.fixed is not None and not np.isnan(self.fixed).all()
-        refining = history.scored.sum() >= _FEWEST_SCORES_TO_REFINE and not held
+        surrogates = Surrogates(
+            observations, self.space.features(observations.settings), self.space.feature_groups
+        )
+        refining = observations.scored.sum() >= _FEWEST_SCORES_TO_REFINE and not self._held
         local = (count + number % 2) // 2 if refining else 0
         chosen: list[np.ndarray] = []
-        for look, share in [(evidence.near_best, local), (evidence.overall, count - local)]:
+        for acquire, share in [(surrogates.near_best, local), (surrogates.overall, count - local)]:
             if share:
-                outlook = look(self.space.features(np.reshape(chosen, (-1, len(self.space)))))
-                trials = self._trials(history, rng)
-                if held:
-                    outlook = outlook.among(self.space.features(self.space.settings_at(trials, self.fixed)))
-                candidates = screening.refine(outlook, self.space, self.fixed, trials, rng)
-                chosen += screening.pick(outlook, candidates, share, tried)
+                acquisition = acquire(self.space.features(np.reshape(chosen, (-1, len(self.space)))))
+                trials = self._trials(observations, rng)
+                if self._held:
+                    acquisition = acquisition.within_reach_of(
+                        self.space.features(self.space.settings_at(trials, self.fixed))
+                    )
+                chosen += self._screen(acquisition, trials, share, tried, rng)
         return chosen
 
-    def _trials(self, history: History, rng: np.random.Generator) -> np.ndarray:
+    def _screen(
+        self,
+        acquisition: Acquisition,
+        trials: np.ndarray,
+        count: int,
+        tried: set[bytes],
+        rng: np.random.Generator,
+    ) -> list[np.ndarray]:
+        """Up to `count` untried settings, the best of `trials` and their offspring. They join `tried`."""
+        space = self.space
+        settings_at = functools.partial(space.settings_at, fixed=self.fixed)
+        domain = screening.Domain(0, 1, space.features, settings_at, space.unordered)
+        uniforms = rng.random((_ROUNDS, _OFFSPRING, uniforms_per_trial(len(space))))
+        candidates = screening.evolve(acquisition, domain, trials, uniforms, _SHORTLIST, grow=True)
+        free = np.array([each not in tried for each in fingerprints(candidates.settings)])
+        rows, found = screening.select(acquisition, candidates, free, count)
+        return _untried(candidates.settings[rows[found]], count, tried)
+
+    def _trials(self, observations: Observations, rng: np.random.Generator) -> np.ndarray:
         """Positions that COA would try next, some with a coordinate drawn afresh, and some uniform ones."""
         dim = len(self.space)
-        ranked = self.space.positions_of(history.settings[history.ranking()])
+        ranked = self.space.positions_of(observations.settings[observations.ranking()])
         # A member that lacks a parameter borrows it from the best that has it, or draws it.
         absent = np.isnan(ranked)
         lent = ranked[absent.argmin(0), np.arange(dim)]
         drawn = np.isnan(lent) | (rng.random(ranked.shape) < 0.5)
         ranked = np.where(absent, np.where(drawn, rng.random(ranked.shape), lent), ranked)
 
-        members = min(population_size(np.float64(self.budget), len(history.values)), len(ranked))
-        dice = rng.random((_BRED, dice_columns(dim)))
-        trials = breed(ranked, members, len(ranked), dice, self.space.unordered)
+        members = min(population_size(np.float64(self.budget), len(observations.values)), len(ranked))
+        uniforms = rng.random((_BRED, uniforms_per_trial(dim)))
+        trials = breed(ranked, members, len(ranked), uniforms, self.space.unordered)
         redrawn = (rng.random((_BRED, 1)) < _REDRAWN_SHARE) & (rng.random(trials.shape) < 1.5 / dim)
         trials = np.where(redrawn, rng.random(trials.shape), np.clip(trials, 0, 1))
         return np.vstack([trials, rng.random((_UNIFORM, dim))])

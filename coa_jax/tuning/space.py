@@ -101,6 +101,12 @@ def fingerprint(setting: np.ndarray) -> bytes:
     return np.fmax(setting, -np.inf).tobytes()
 
 
+def fingerprints(settings: np.ndarray) -> list[bytes]:
+    """The `fingerprint` of each row, in one pass."""
+    rows = np.ascontiguousarray(np.fmax(settings, -np.inf))
+    return rows.view(f"V{rows.itemsize * rows.shape[1]}")[:, 0].tolist()
+
+
 def _refuse(name: str, entry: Any) -> Axis:
     raise TypeError(
         f"space[{name!r}] must be a Float, an Int or a Choice, not {entry!r}. "

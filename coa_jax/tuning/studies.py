@@ -1,4 +1,4 @@
-"""Reading an Optuna study as a space and a history, and the one thing that the sampler writes to it."""
+"""Reading an Optuna study as a space and observations, and the one thing that the sampler writes to it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,13 +8,13 @@ import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.trial import FrozenTrial, TrialState
 
+from coa_jax.compat import optuna as compat
 from coa_jax.tuning.axes import Axis, Options, Range
-from coa_jax.tuning.history import History
+from coa_jax.tuning.observations import Observations
 from coa_jax.tuning.parameters import LARGEST_INT, Float, Int
 from coa_jax.tuning.space import Column, Condition, Space
 
 PROPOSAL_KEY, PROPOSAL_VERSION = "coa:proposal", 1
-CONSTRAINTS_KEY = "constraints"  # Optuna's own, which `Study.best_trial` reads
 _RECENT = 25  # trials whose ranges say what a parameter's range is now
 
 Distributions = dict[str, Any]
@@ -65,7 +65,7 @@ def codes_of(trial: FrozenTrial, distributions: Distributions, with_proposal: bo
     """A trial's setting. For one that has not ended, that includes what it is about to ask for."""
     params, proposed = trial.params, dict[str, float]()
     if not trial.state.is_finished():
-        params = trial.system_attrs.get("fixed_params", {}) | params
+        params = compat.enqueued_params(trial) | params
         stored = trial.system_attrs.get(PROPOSAL_KEY, {})
         proposed = stored["codes"] if with_proposal and stored.get("version") == PROPOSAL_VERSION else {}
     return [
@@ -81,13 +81,13 @@ def _code(distribution: BaseDistribution, value: Any) -> float:
         return math.nan
 
 
-def proposal_record(codes: Mapping[str, float]) -> dict:
+def encode_proposal(codes: Mapping[str, float]) -> dict:
     return {"version": PROPOSAL_VERSION, "codes": dict(codes)}
 
 
 def read(
     trials: Sequence[FrozenTrial], distributions: Distributions, sign: int, present: str | None = None
-) -> tuple[Space, History]:
+) -> tuple[Space, Observations]:
     """`present` names a parameter that is known to exist in the trial at hand."""
     settings = np.array([codes_of(trial, distributions) for trial in trials]).reshape(-1, len(distributions))
     # A trial that failed or still runs may not have got as far as a parameter.
@@ -100,7 +100,7 @@ def read(
             Column(name, axis_of(distribution), None if name == present else _condition(whole, columns))
         )
     running = np.array([not trial.state.is_finished() for trial in trials], bool)
-    return Space(columns), History(settings, _values(trials, sign), running, _constraints(trials))
+    return Space(columns), Observations(settings, _values(trials, sign), running, _constraints(trials))
 
 
 def _condition(settings: np.ndarray, earlier: list[Column]) -> Condition | None:
@@ -144,14 +144,8 @@ def _values(trials: Sequence[FrozenTrial], sign: int) -> np.ndarray:
 
 
 def _constraints(trials: Sequence[FrozenTrial]) -> np.ndarray:
-    rows = [_constraints_of(trial) for trial in trials]
+    rows = [compat.constraints(trial) for trial in trials]
     names = list(dict.fromkeys(name for row in rows for name in row))
     return np.array([[row.get(name, math.nan) for name in names] for row in rows]).reshape(
         len(rows), len(names)
     )
-
-
-def _constraints_of(trial: FrozenTrial) -> Mapping[Any, float]:
-    if hasattr(trial, "constraints"):  # from Optuna 5
-        return trial.constraints
-    return dict(enumerate(trial.system_attrs.get(CONSTRAINTS_KEY) or ()))

@@ -1,31 +1,30 @@
-"""The front door for tuning."""
+"""`tune`, which runs a hyperparameter search from start to end."""
 
 import contextlib
-import math
-import sys
-import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from coa_jax import checks
-from coa_jax.engine.cluster import Share
-from coa_jax.engine.host import workers as worker_pools
-from coa_jax.engine.outcome import Status, succeeded
-from coa_jax.engine.saving import identity
-from coa_jax.engine.saving.checkpoint import Checkpoint
-from coa_jax.engine.watch import Stop, Watch
 from coa_jax.problem import seeds
+from coa_jax.runtime.cluster import Share
+from coa_jax.runtime.progress import ProgressBar
+from coa_jax.runtime.saving import checkpoint as checkpoints
+from coa_jax.runtime.status import Status, succeeded
+from coa_jax.runtime.watch import Watch, deadline_after
+from coa_jax.runtime.workers import pool as worker_pools
+from coa_jax.tuning import resuming
 from coa_jax.tuning import space as spaces
-from coa_jax.tuning.attempt import Outcome
-from coa_jax.tuning.evaluators import Calls, Vmapped
-from coa_jax.tuning.history import History
-from coa_jax.tuning.logbook import Logbook
+from coa_jax.tuning.attempt import TrialResult
+from coa_jax.tuning.evaluators import Calls, Settings, Vmapped
+from coa_jax.tuning.observations import Observations
 from coa_jax.tuning.result import TuningResult
 from coa_jax.tuning.search import GENERATION, Search
+from coa_jax.tuning.trial_log import TrialLog
 
 MAX_TRIALS = 100_000
 MAX_BATCH = worker_pools.MAX_WORKERS
@@ -59,7 +58,9 @@ def tune(
     progress: bool = False,
     checkpoint: Any = None,
 ) -> TuningResult:
-    """Find the best setting of `objective(params)` in few trials. docs/tuning-reference.md has the details.
+    """Find the best setting of `objective(params)` in few trials.
+
+    COA breeds many candidates, and a Gaussian process picks those with the highest expected improvement.
 
     Args:
         objective: Maps a dict of plain values to a number. If it raises or gives NaN, that trial fails.
@@ -77,13 +78,22 @@ def tune(
         checkpoint: A file that saves the search as it goes. The same call resumes from it.
 
     Returns:
-        The result, also after Ctrl-C.
+        A `TuningResult`, also after Ctrl-C.
 
     Raises:
         RuntimeError: If all of the first trials fail. It shows why, and has a `partial_result`.
+        TypeError: If an option or an entry of `space` has the wrong type.
+        ValueError: If an option is out of range, or `checkpoint` belongs to another call.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> def loss(params):
+        ...     return (params["rate"] - 0.3) ** 2 + abs(params["depth"] - 4)
+        >>> result = coa.tune(loss, {"rate": coa.Float(0, 1), "depth": coa.Int(1, 8)}, trials=40, seed=0)
+        >>> result.best_params["depth"], round(result.best_params["rate"], 1)
+        (4, 0.3)
     """
-    seconds = math.inf if max_time is None else checks.real_number("max_time", max_time, least=0)
-    deadline = time.monotonic() + seconds
+    deadline = deadline_after(max_time)
     for name, function in [("objective", objective), ("callback", print if callback is None else callback)]:
         if not callable(function):
             raise TypeError(f"{name} must be a function, not {function!r}")
@@ -97,16 +107,12 @@ def tune(
         raise ValueError("jit=True runs a generation in one vmap, so it cannot be combined with workers")
     known = _known_settings(flat, start, trials)
 
-    store = None if checkpoint is None else Checkpoint(checkpoint, Share.of(None))
-    search = Search(flat, seeds.parse(store.seed if store and seed is None else seed), trials)
-    book = Logbook(flat)
-    if store:
-        _resume(store, _identity(objective, search, direction, known), book)
+    log = TrialLog(flat)
 
-    def report(stop: Status = Status.RUNNING) -> TuningResult:
+    def report(stop: Status) -> TuningResult:
         return TuningResult(
-            trials=book.trials(),
-            success=bool(succeeded(stop)) and book.has_a_value,
+            trials=log.trials(),
+            success=bool(succeeded(stop)) and log.has_a_value,
             message=_MESSAGES[stop],
             direction=direction,
             seed=search.seed,
@@ -114,6 +120,9 @@ def tune(
         )
 
     with contextlib.ExitStack() as cleanup:
+        store = cleanup.enter_context(checkpoints.opened(checkpoint, Share.of(None)))
+        search = Search(flat, seeds.parse(store.seed if store and seed is None else seed), trials)
+        saved = resuming.claim(store, objective, search, direction, known) if store else {}
         evaluator: Calls | Vmapped
         if jit:
             size = min(batch_size or int(np.clip(trials // 12, 8, 64)), trials)
@@ -122,65 +131,74 @@ def tune(
             evaluator = Calls(objective, flat, workers)
             cleanup.callback(evaluator.pool.close)
             size = batch_size or max(GENERATION, evaluator.pool.count)
-        save = (lambda: store.save(book.snapshot())) if store else None
-        watch = _TrialWatch(report, save, callback, deadline, trials if progress else None)  # type: ignore[arg-type]
-        cleanup.callback(watch.close)
-        cleanup.callback(watch.save)
-        try:
-            stop = _run(search, book, _SIGNS[direction], known, size, evaluator, watch)
-        except Stop as early:
-            stop = early.status
-        except KeyboardInterrupt:
-            if not book.outcomes:
-                raise
-            stop = Status.INTERRUPTED
-        except Exception as error:
-            with contextlib.suppress(AttributeError):
-                error.partial_result = report(Status.ERROR)  # type: ignore[attr-defined]
-                error.add_note("coa: the result so far is this exception's `partial_result`")
-            raise
-        watch.show(result := report(stop))
-    return result
+        if store and saved:
+            resuming.resume(store, saved, log, evaluator, _SIGNS[direction])
+        save = (lambda last: store.save(log.snapshot(), last)) if store else None
+        bar = ProgressBar(trials, "trials", _measure) if progress else None
+        run_trials = partial(_run_here if workers == 1 and not jit else _run_together, log, evaluator)
+        work = partial(_run, search, log, _SIGNS[direction], known, size, run_trials, jit)
+        stop = Watch(report, save, callback, deadline, bar).supervise(work)
+    if stop == Status.INTERRUPTED and not log.results:
+        raise KeyboardInterrupt  # there is nothing to return
+    return report(stop)
 
 
 def _run(
     search: Search,
-    book: Logbook,
+    log: TrialLog,
     sign: int,
     known: list[np.ndarray],
     size: int,
-    evaluator: Calls | Vmapped,
+    run_trials: Callable[[Settings, Watch], None],
+    compiled: bool,
     watch: Watch,
 ) -> Status:
-    def deliver(number: int, outcome: Outcome) -> None:
-        book.outcomes[number] = outcome
-        watch.tick()
-
-    while book.waiting or len(book.settings) < search.budget:
-        if not book.waiting:
-            count = min(size, search.budget - len(book.settings))
-            if not (settings := _generation(search, known, book.history(sign), count)):
+    while log.waiting or len(log.settings) < search.budget:
+        if not log.waiting:
+            count = min(size, search.budget - len(log.settings))
+            if not (settings := _generation(search, known, log.observations(sign), count)):
                 break
-            book.settings += settings
-        evaluator.run(book.waiting, deliver)
-        if len(book.outcomes) >= max(_PATIENCE, len(known) + 1) and not book.has_a_value:
+            log.settings += settings
+        run_trials(log.waiting, watch)
+        if len(log.results) >= max(_PATIENCE, len(known) + 1) and not log.has_a_value:
             break
         watch.generation()
-    if not book.has_a_value:
-        raise RuntimeError(_why_all_failed(book, isinstance(evaluator, Vmapped)))
-    return Status.BUDGET if len(book.settings) >= search.budget else Status.STALL
+    if not log.has_a_value:
+        raise RuntimeError(_why_all_failed(log, compiled))
+    return Status.BUDGET if len(log.settings) >= search.budget else Status.STALL
 
 
-def _generation(search: Search, known: list[np.ndarray], history: History, count: int) -> list[np.ndarray]:
+def _run_together(log: TrialLog, evaluator: Calls | Vmapped, settings: Settings, watch: Watch) -> None:
+    def deliver(number: int, result: TrialResult) -> None:
+        log.results[number] = result
+        if result.is_misreturn and not log.has_a_value:
+            raise RuntimeError(_why_all_failed(log, compiled=False))
+        watch.tick()
+
+    evaluator.run(settings, deliver, watch.wait)
+
+
+def _run_here(log: TrialLog, evaluator: Calls | Vmapped, settings: Settings, watch: Watch) -> None:
+    """A crash in this process leaves no word of its trial, so the checkpoint is told beforehand."""
+    for number, setting in settings.items():
+        log.starts[number] = log.starts.get(number, 0) + 1
+        try:
+            watch.save_before_risk()
+            _run_together(log, evaluator, {number: setting}, watch)
+        finally:
+            del log.starts[number]
+
+
+def _generation(
+    search: Search, known: list[np.ndarray], observations: Observations, count: int
+) -> list[np.ndarray]:
     """What is left of the user's own settings, with their gaps filled, and then the search's."""
-    first, settings = len(history.values), list[np.ndarray]()
+    first, settings = len(observations.values), list[np.ndarray]()
     for number, fixed in enumerate(known[first : first + count], first):
-        so_far = history.with_running(settings)
-        settings += replace(search, fixed=fixed).propose(so_far, 1, number) or search.propose(
-            so_far, 1, number
-        )
+        so_far = observations.with_running(settings)
+        settings += replace(search, fixed=fixed).propose(so_far, 1, number)
     return settings + search.propose(
-        history.with_running(settings), count - len(settings), first + len(settings)
+        observations.with_running(settings), count - len(settings), first + len(settings)
     )
 
 
@@ -191,50 +209,19 @@ def _known_settings(space: spaces.Space, start: Any, trials: int) -> list[np.nda
     return [spaces.known_codes(space, params) for params in listed]
 
 
-def _identity(objective: Callable, search: Search, direction: str, known: list[np.ndarray]) -> dict:
-    columns = search.space.columns
-    return {
-        "function": "tune",
-        "objective": identity.function_name(objective),
-        "args": identity.checksum(identity.bound_arguments(objective)),
-        "parameters": [column.name for column in columns],
-        "space": identity.checksum([[column.axis.definition, column.condition] for column in columns]),
-        "direction": direction,
-        "start": identity.checksum([codes.tolist() for codes in known]),
-        "seed": search.seed,
-    }
-
-
-def _resume(store: Checkpoint, call: dict, book: Logbook) -> None:
-    if not (saved := store.claim(call)):
-        return
-    book.restore(saved)
-    if book.outcomes and not book.has_a_value and not book.waiting:
-        # The objective has presumably been mended since, and its failures would mislead the search.
-        print(f"coa: every trial in {store.path} failed; trying them again", file=sys.stderr)
-        book.settings, book.outcomes = [], {}
-    else:
-        print(f"coa: resuming from {store.path} after {len(book.outcomes):,} trials", file=sys.stderr)
-
-
-def _why_all_failed(book: Logbook, compiled: bool) -> str:
-    trials = book.trials()
+def _why_all_failed(log: TrialLog, compiled: bool) -> str:
+    trials = log.trials()
     error, count = Counter(trial.error for trial in trials).most_common(1)[0]
     example = next(trial for trial in trials if trial.error == error)
-    message = (
-        f"all of the first {len(trials)} trials failed, {count} of them as trial {example.number} did, "
-        f"with {example.params}:\n\n{example.traceback or error}"
-    )
+    summary = f"all of the first {len(trials)} trials failed, {count} of them as trial {example.number} did,"
+    if len(trials) == 1:
+        summary = f"trial {example.number} failed,"
+    message = f"{summary} with {example.params}:\n\n{example.traceback or error}"
     if compiled and example.traceback:
         message += "\nWith jit=True each Float and Int is traced. A shape or a Python `if` needs a Choice."
     return message
 
 
-class _TrialWatch(Watch):
-    def show(self, result: Any) -> None:
-        if self._bar is not None:
-            failed = sum(trial.error is not None for trial in result.trials)
-            self._bar.unit, self._bar.unit_scale = " trials", False
-            text = f"best {result.best_value:.8g}" + (f", {failed} failed" if failed else "")
-            self._bar.set_postfix_str(text, refresh=False)
-            self._bar.update(len(result.trials) - self._bar.n)
+def _measure(result: TuningResult) -> tuple[int, str]:
+    failed = sum(trial.error is not None for trial in result.trials)
+    return len(result.trials), f"best {result.best_value:.8g}" + (f", {failed} failed" if failed else "")

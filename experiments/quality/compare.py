@@ -1,25 +1,26 @@
-"""Compare COA+ with COA and the peers, and print the tables of docs/coa-plus.md.
+"""Compare COA+ with COA and the peers, and print the tables of docs/measurements/optima.md.
 
     pip install ".[bench]"
     python -m experiments.quality.compare                   # runs what is missing
     python -m experiments.quality.compare --only "*-b1000-*"
 
-Each finished function is stored in experiments/results/quality/. Delete a file to measure it again.
+Each finished function is stored in experiments/results/quality.csv.gz. A job is one method in one case,
+named as in cec2017-d10-b1000-coa-plus. After changing a method, pass --redo with a pattern for its jobs.
 """
 
 import argparse
 import fnmatch
+import functools
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from coa_jax.study import statistics
-from experiments.quality import cost, entrants, store
+from experiments import store
+from experiments.markdown_table import markdown_table
+from experiments.quality import cost, entrants, runs
 from experiments.quality.entrants import Case, Entrant
 
-FOLDER = Path(__file__).parents[1] / "results" / "quality"
-COST = FOLDER / "cost.json"
 OURS, ABSENT = "coa-plus", "not run"
 FULL = [Case("cec2017", dim, 10_000) for dim in (10, 30, 50)]
 SHORT = [Case("cec2017", dim, 1000) for dim in (10, 30)]
@@ -74,8 +75,13 @@ def jobs() -> Iterator[tuple[Case, str, str, Entrant]]:
                 yield case, f"{OURS}_{name}", "coa-jax", entrants.ours(OURS, **settings)
 
 
+@functools.cache  # the tables are made after the last run
+def stored_cells() -> store.Cells:
+    return store.read(runs.TABLE)
+
+
 def errors(case: Case, name: str) -> np.ndarray | None:
-    stored = store.errors(FOLDER, case, name)
+    stored = runs.errors(stored_cells(), case, name)
     return None if stored is None else statistics.errors(stored, 0)
 
 
@@ -101,10 +107,6 @@ def best_settings(case: Case) -> dict[str, np.ndarray]:
     return {list(found)[k].partition("_")[0]: list(found.values())[k] for k in worst_first}
 
 
-def table(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
-
-
 def title(case: Case) -> str:
     return f"{'BBOB, ' if case == BBOB else ''}D = {case.dim}, {case.evals_per_dim:,}·D"
 
@@ -120,14 +122,14 @@ def rank_table() -> str:
         for (name, sample), rank in zip(field.items(), mean_ranks(list(field.values())), strict=True):
             cells[name, case] = f"{rank:.2f}" + ("" if name == OURS else f" ({duel(field[OURS], sample)})")
     names = [OURS, *MINION, "cma", "scipy"]
-    return table(
+    return markdown_table(
         ["Method", *map(title, cases)],
         [[n, *(cells.get((n, c), ABSENT if n in peers(c) else "") for c in cases)] for n in names],
     )
 
 
 def coa_table() -> str:
-    return table(
+    return markdown_table(
         ["Against", *map(title, FULL)], [["coa", *(duel(errors(c, OURS), errors(c, "coa")) for c in FULL)]]
     )
 
@@ -148,7 +150,7 @@ def bbob_table() -> str:
         [label, *(targets_reached(errors(BBOB, name), slice(a, b)) for a, b in groups.values())]
         for name, label in labels.items()
     ]
-    return table(["Method", *groups], rows)
+    return markdown_table(["Method", *groups], rows)
 
 
 def ablation_table() -> str:
@@ -156,34 +158,40 @@ def ablation_table() -> str:
         [variant(name), *(duel(errors(c, OURS), errors(c, f"{OURS}_{name}")) for c in ABLATION_CASES)]
         for name in ABLATIONS
     ]
-    return table(["Variant", *map(title, ABLATION_CASES)], rows)
+    return markdown_table(["Variant", *map(title, ABLATION_CASES)], rows)
 
 
 def cost_table() -> str:
-    timings = cost.read(COST)
+    timings = store.read_json(cost.PATH)
     ns = {name: np.array([each[name]["ns"] for each in timings.values()]) for name in ("coa", OURS)}
     ns = {name: np.append(values, values.mean()) for name, values in ns.items()}
     rows = [[name, *(f"{value:.0f}" for value in values)] for name, values in ns.items()]
     rows.append(["Ratio", *(f"{ratio:.2f}" for ratio in ns[OURS] / ns["coa"])])
-    return table(["ns per evaluation", *timings, "Mean"], rows)
+    return markdown_table(["ns per evaluation", *timings, "Mean"], rows)
 
 
 TABLES = (rank_table, coa_table, bbob_table, ablation_table, cost_table)
 
 
+def matching(patterns: list[str]) -> list[tuple[Case, str, str, Entrant]]:
+    """The jobs, in the order of the patterns."""
+    return [job for each in patterns for job in jobs() if fnmatch.fnmatch(runs.job_name(*job[:2]), each)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument(
-        "--only", nargs="+", metavar="PATTERN", help="make only these files, and print nothing"
-    )
+    parser.add_argument("--only", nargs="+", metavar="PATTERN", help="run only these jobs, and print nothing")
+    parser.add_argument("--redo", nargs="+", metavar="PATTERN", default=[], help="discard these jobs' runs")
     options = parser.parse_args()
-    for pattern in options.only or ["*"]:
-        for case, name, library, entrant in jobs():
-            if fnmatch.fnmatch(store.path_of(FOLDER, case, name).stem, pattern):
-                store.fill(FOLDER, case, name, library, entrant)
+    for case, name, *_ in matching(options.redo):
+        runs.discard(runs.TABLE, case, name)
+    stored = store.read(runs.TABLE)
+    for case, name, library, entrant in matching(options.only or ["*"]):
+        if runs.missing(stored, case, name):
+            runs.fill(runs.TABLE, case, name, library, entrant)
     if not options.only:
-        if not COST.exists():
-            cost.measure(COST)
+        if not cost.PATH.exists():
+            store.write_json(cost.PATH, cost.measure())
         print(*(make() for make in TABLES), sep="\n\n")
 
 

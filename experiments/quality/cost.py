@@ -1,12 +1,12 @@
 """What an evaluation costs in COA+ and in COA, on CEC 2017 at D = 30. Run it on a quiet machine."""
 
-import json
 import time
-from pathlib import Path
 
 import coa_jax as coa
+from experiments import store
 from experiments.quality.entrants import CEC_NUMBERS
 
+PATH = store.RESULTS / "quality-cost.json"
 DIM, BUDGET, RUNS, REPEATS = 30, 300_000, 16, 2
 NUMBERS = CEC_NUMBERS[::4]  # COA+ takes a while to compile with each
 
@@ -23,11 +23,6 @@ def _timing(method: str, number: int) -> dict[str, float]:
     return {"ns": round(1e9 * min(warm) / (RUNS * BUDGET)), "compile_seconds": round(first - min(warm), 1)}
 
 
-def measure(path: Path) -> None:
+def measure() -> dict[str, dict[str, dict[str, float]]]:
     """All in one process, so that the ratios mean something."""
-    timings = {f"F{n}": {method: _timing(method, n) for method in ("coa", "coa-plus")} for n in NUMBERS}
-    path.write_text(json.dumps({"version": 1, "timings": timings}, indent=1) + "\n")
-
-
-def read(path: Path) -> dict[str, dict[str, dict[str, float]]]:
-    return json.loads(path.read_text())["timings"]
+    return {f"F{n}": {method: _timing(method, n) for method in ("coa", "coa-plus")} for n in NUMBERS}

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.cec_runs import best_values
+import coa_jax as coa
+from experiments.cec_runs import final_errors
 
 RUNS = 15
 CEC_NUMBERS = (1, *range(3, 31))
@@ -159,8 +160,6 @@ def restarted_cma(bipop: bool) -> Entrant:
 
 def ours(name: str, **settings: Any) -> Entrant:
     def entrant(case: Case, numbers: list[int]) -> Errors:
-        import coa_jax as coa
-
         options = {"method": coa.METHODS[name](**settings), "max_evals": case.budget}
 
         def ask_and_tell(problem: Problem, seed: int) -> None:
@@ -172,7 +171,6 @@ def ours(name: str, **settings: Any) -> Entrant:
             yield from _run_by_run(ask_and_tell, case, numbers)
             return
         for number in numbers:
-            values = best_values(options["method"], number, case.dim, case.budget, RUNS)
-            yield number, (values - 100 * number).tolist()
+            yield number, final_errors(options["method"], number, case.dim, case.budget, RUNS).tolist()
 
     return entrant

@@ -1,46 +1,38 @@
 """Run the tuners on the tasks. Each finished run is stored at once, and a second call does only the rest.
 
-python experiments/tuning/benchmark.py
-python experiments/tuning/benchmark.py --tuners GP --seeds 2 --budgets 50 100    # needs torch
+python -m experiments.tuning.benchmark
+python -m experiments.tuning.benchmark --tuners GP --seeds 2 --budgets 50 100    # needs torch
 """
 
 import argparse
-import csv
 import itertools
 import math
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
-import tasks
-from tuners import SIZED_TO_THE_BUDGET, TUNERS
+from experiments import store
+from experiments.tuning import tasks
+from experiments.tuning.tuners import SIZED_TO_THE_BUDGET, TUNERS
 
-RESULTS = Path(__file__).parents[1] / "results" / "tuning.csv"
 BUDGETS = (50, 100, 200)
 
 
-def read(path=RESULTS):
-    """For each tuner, task and seed, the loss at each budget that was run."""
-    if not path.exists():
-        return {}
-    with path.open(newline="") as file:
-        _, *rows = csv.reader(file)
-    return {
-        (tuner, task, int(seed)): {n: float(loss) for n, loss in zip(BUDGETS, losses, strict=True) if loss}
-        for tuner, task, seed, *losses in rows
-    }
+class Key(NamedTuple):
+    tuner: str
+    task: str
+    seed: int
+    trials: int
 
 
-def write(results, path=RESULTS):
-    draft = path.with_suffix(".partial")
-    with draft.open("w", newline="") as file:
-        rows = (
-            [*key, *(f"{at[n]:.6g}" if n in at else "" for n in BUDGETS)]
-            for key, at in sorted(results.items())
-        )
-        csv.writer(file, lineterminator="\n").writerows([["tuner", "task", "seed", *BUDGETS], *rows])
-    draft.replace(path)
+class Run(NamedTuple):
+    loss: float
 
 
-def run(tuner, name, seed, budgets):
+TABLE = store.Table(store.RESULTS / "tuning.csv.gz", Key, Run)
+
+
+def run(tuner: str, name: str, seed: int, budgets: Iterable[int]) -> dict[int, float]:
     """The true loss of the setting that looked best. Under noise, that does not reward a lucky draw."""
     losses, trials = {}, []
     for budget in sorted(budgets, reverse=True):
@@ -52,7 +44,7 @@ def run(tuner, name, seed, budgets):
     return losses
 
 
-def main(arguments=None):
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
         "--tuners", nargs="+", choices=TUNERS, default=[name for name in TUNERS if name != "GP"]
@@ -60,14 +52,14 @@ def main(arguments=None):
     parser.add_argument("--tasks", nargs="+", choices=tasks.TASKS, default=list(tasks.TASKS))
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--budgets", nargs="+", type=int, choices=BUDGETS, default=BUDGETS)
-    parser.add_argument("--out", type=Path, default=RESULTS)
+    parser.add_argument("--out", type=Path, default=TABLE.path)
     options = parser.parse_args(arguments)
-    results = read(options.out)
+    table = TABLE._replace(path=options.out)
+    stored = store.read(table)
     for seed, name, tuner in itertools.product(range(options.seeds), options.tasks, options.tuners):
-        done = results.get((tuner, name, seed), {})
-        if missing := set(options.budgets) - set(done):
-            results[tuner, name, seed] = done | run(tuner, name, seed, missing)
-            write(results, options.out)
+        if missing := {budget for budget in options.budgets if Key(tuner, name, seed, budget) not in stored}:
+            losses = run(tuner, name, seed, missing)
+            store.update(table, {Key(tuner, name, seed, n): [Run(float(f"{losses[n]:.6g}"))] for n in losses})
 
 
 if __name__ == "__main__":

@@ -5,21 +5,21 @@ import statistics
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
-RESULTS = Path(__file__).parents[1] / "results" / "tuning-overhead.json"
+from experiments import store
+
+PATH = store.RESULTS / "tuning-overhead.json"
 REPEATS, TRIALS = 3, 200
 
 
-def own_time(tuner, kind):
+def own_time(tuner: str, kind: str) -> dict[str, float]:
     """Milliseconds per trial on an objective that costs next to nothing. Imports are not timed."""
-    import functions
-    from tuners import TUNERS
-
     import coa_jax as coa
     import coa_jax.optuna
+    from experiments.tuning import functions
+    from experiments.tuning.tuners import TUNERS
 
     space, loss = functions.ellipsoid(np.random.default_rng(0))
     if kind == "floats":
@@ -31,12 +31,12 @@ def own_time(tuner, kind):
     return {f"{tuner}, {kind}: ms per trial": 1000 * (time.perf_counter() - began) / TRIALS}
 
 
-def training_time():
+def training_time() -> dict[str, float]:
     """Seconds to train the example's 64 models in generations of 8, and the same models one by one."""
     import jax
-    from models import optax_example
 
     import coa_jax as coa
+    from experiments.tuning.models import optax_example
 
     train, space = optax_example()["validation_loss"], optax_example()["SPACE"]
     coa.tune(lambda params: params["dropout"], space, trials=8, jit=True)  # JAX's own start is nobody's cost
@@ -62,15 +62,14 @@ def training_time():
     }
 
 
-def main():
-    jobs = [[tuner, kind] for kind in ("floats", "mixed") for tuner in ("TPE", "coa.tune", "COASampler")] + [
-        ["optax"]
-    ]
+def main() -> None:
+    jobs = [[tuner, kind] for kind in ("floats", "mixed") for tuner in ("TPE", "coa.tune", "COASampler")]
     samples = {}
-    for job in jobs * REPEATS:
-        for name, value in json.loads(subprocess.check_output([sys.executable, __file__, *job])).items():
+    for job in [*jobs, ["optax"]] * REPEATS:
+        command = [sys.executable, "-m", "experiments.tuning.overhead", *job]
+        for name, value in json.loads(subprocess.check_output(command)).items():
             samples.setdefault(name, []).append(float(f"{value:.3g}"))
-    RESULTS.write_text(json.dumps(samples, indent=1) + "\n")
+    store.write_json(PATH, samples)
     for name, values in samples.items():
         print(f"{name}: {statistics.median(values)}")
 

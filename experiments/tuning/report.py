@@ -1,37 +1,43 @@
-"""Print the benchmark's tables, as docs/tuning.md has them."""
+"""Print the benchmark's tables, as docs/measurements/tuning.md has them."""
+
+from collections.abc import Collection
 
 import numpy as np
-from benchmark import BUDGETS, read
-from models import MODELS
 from scipy.stats import rankdata
-from tasks import HELD_OUT, TASKS
+
+from experiments import store
+from experiments.markdown_table import markdown_table
+from experiments.tuning.benchmark import BUDGETS, TABLE, Key
+from experiments.tuning.models import MODELS
+from experiments.tuning.tasks import HELD_OUT, TASKS
 
 RIVALS = ["TPE", "CMA-ES", "Random"]
 
 
-def losses(results, tuners, names, budget):
+def losses(
+    results: store.Cells, tuners: Collection[str], names: Collection[str], budget: int
+) -> np.ndarray | None:
     """By tuner, task and seed, over the seeds that all have finished. None if there are none."""
     seeds = [
         seed
-        for seed in sorted({seed for *_, seed in results})
-        if all(budget in results.get((tuner, name, seed), {}) for tuner in tuners for name in names)
+        for seed in sorted({key.seed for key in results})
+        if all(Key(tuner, name, seed, budget) in results for tuner in tuners for name in names)
     ]
-    table = [[[results[tuner, name, seed][budget] for seed in seeds] for name in names] for tuner in tuners]
+    table = [
+        [[results[Key(tuner, name, seed, budget)][0].loss for seed in seeds] for name in names]
+        for tuner in tuners
+    ]
     return np.array(table) if seeds else None
 
 
-def mean_ranks(results, tuners, names, budget):
+def mean_ranks(
+    results: store.Cells, tuners: Collection[str], names: Collection[str], budget: int
+) -> np.ndarray:
     """Tuners are ranked within each task and seed; ties share their ranks."""
     return rankdata(losses(results, tuners, names, budget), axis=0).mean(axis=(1, 2))
 
 
-def table(header, rows):
-    return "\n".join(
-        "| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]
-    )
-
-
-def rank_table(results):
+def rank_table(results: store.Cells) -> str:
     tuners = ["coa.tune", *RIVALS]
     groups = {
         "All": TASKS,
@@ -47,14 +53,14 @@ def rank_table(results):
         for label, names in groups.items()
         for budget in BUDGETS
     ]
-    return table(["Tasks", "Trials", *tuners], rows)
+    return markdown_table(["Tasks", "Trials", *tuners], rows)
 
 
-def wins(pair):
+def wins(pair: np.ndarray) -> str:
     return f"{(np.sign(pair[1] - pair[0]).mean() + 1) / 2:.0%}"
 
 
-def duel_table(results):
+def duel_table(results: store.Cells) -> str:
     rows = []
     duels = [("coa.tune", rival) for rival in [*RIVALS, "TPE, univariate", "TPE, grouped", "GP"]]
     for duel in [*duels, ("COASampler", "TPE"), ("COASampler", "GP"), ("COASampler", "coa.tune")]:
@@ -62,10 +68,10 @@ def duel_table(results):
         rows.append(
             [*duel, *("not run" if pair is None else f"{wins(pair)} of {pair[0].size}" for pair in pairs)]
         )
-    return table(["Tuner", "Against", *(f"{budget} trials" for budget in BUDGETS)], rows)
+    return markdown_table(["Tuner", "Against", *(f"{budget} trials" for budget in BUDGETS)], rows)
 
 
-def task_table(results):
+def task_table(results: store.Cells) -> str:
     tuners, rows = ["coa.tune", *RIVALS], []
     for name in TASKS:
         medians = np.median(losses(results, tuners, [name], 100), axis=(1, 2))
@@ -73,8 +79,11 @@ def task_table(results):
         rows.append(
             [name, "yes" if name in HELD_OUT else "no", *(f"{m:.4g}" for m in medians), ", ".join(duels)]
         )
-    return table(["Task", "Held out", *tuners, "Wins against TPE at 50, 100, 200"], rows)
+    return markdown_table(["Task", "Held out", *tuners, "Wins against TPE at 50, 100, 200"], rows)
 
+
+TABLES = (rank_table, duel_table, task_table)
 
 if __name__ == "__main__":
-    print(*(make(read()) for make in (rank_table, duel_table, task_table)), sep="\n\n")
+    stored = store.read(TABLE)
+    print(*(make(stored) for make in TABLES), sep="\n\n")

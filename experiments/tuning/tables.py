@@ -3,14 +3,27 @@
 import functools
 import itertools
 import warnings
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from coa_jax import Choice, Int
+from experiments import store
 
-FOLDER = Path(__file__).parents[1] / "results" / "tuning-tables"
+
+class Key(NamedTuple):
+    model: str
+    branch: int
+
+
+class Node(NamedTuple):
+    """A branch has one for each point of its grid. The last parameter varies fastest."""
+
+    log_loss: float  # in single precision
+
+
+TABLE = store.Table(store.RESULTS / "tuning-grids.csv.gz", Key, Node)
 
 
 def _branches(space):
@@ -37,7 +50,7 @@ def _tabulate(loss, space, count):
         grid = [_levels(parameter, count) for parameter in ranges.values()]
         with warnings.catch_warnings(action="ignore"):  # poor settings do not converge
             losses = [loss(options | dict(zip(ranges, at, strict=True))) for at in itertools.product(*grid)]
-        yield np.log(losses).reshape([len(levels) for levels in grid]).astype(np.float32)
+        yield [Node(value) for value in np.log(losses).astype(np.float32)]
 
 
 def _scaled(parameter, value):
@@ -49,18 +62,16 @@ def tabulated(name, loss, space, count):
 
     @functools.cache
     def interpolators():
-        path = FOLDER / f"{name}.npz"
-        if not path.exists():
-            FOLDER.mkdir(parents=True, exist_ok=True)
-            np.savez_compressed(path, *_tabulate(loss, space, count))
-        found = []
-        with np.load(path) as tables:
-            for (options, ranges), table in zip(_branches(space), tables.values(), strict=True):
-                grid = [_scaled(parameter, _levels(parameter, count)) for parameter in ranges.values()]
-                between = RegularGridInterpolator(
-                    grid, table.astype(float), bounds_error=False, fill_value=None
-                )
-                found.append((options.items(), ranges, between))
+        if Key(name, 0) not in store.read(TABLE):
+            store.update(
+                TABLE, {Key(name, k): nodes for k, nodes in enumerate(_tabulate(loss, space, count))}
+            )
+        stored, found = store.read(TABLE), []
+        for branch, (options, ranges) in enumerate(_branches(space)):
+            grid = [_scaled(parameter, _levels(parameter, count)) for parameter in ranges.values()]
+            values = np.array(stored[Key(name, branch)], np.float32).reshape([len(levels) for levels in grid])
+            between = RegularGridInterpolator(grid, values.astype(float), bounds_error=False, fill_value=None)
+            found.append((options.items(), ranges, between))
         return found
 
     def look_up(params):

@@ -6,10 +6,10 @@ import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
-import functions
 import numpy as np
-import tables
-from models import MODELS
+
+from experiments.tuning import functions, tables
+from experiments.tuning.models import MODELS
 
 
 class Task(NamedTuple):

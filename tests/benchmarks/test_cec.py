@@ -2,7 +2,6 @@ from importlib import resources
 
 import jax
 import jax.numpy as jnp
-import minionpy
 import numpy as np
 import pytest
 
@@ -20,6 +19,7 @@ def centres(number, dim):
 @pytest.mark.parametrize("dim", DIMS)
 @pytest.mark.parametrize("number", NUMBERS)
 def test_agrees_with_the_official_code(x64, number, dim):
+    minionpy = pytest.importorskip("minionpy", reason="it has no wheel for this Python")
     rng = np.random.default_rng(number)
     points = rng.uniform(-100, 100, (30, 30, dim))  # 30 runs of 30 members
     shifts = centres(number, dim)

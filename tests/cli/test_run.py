@@ -1,4 +1,7 @@
+import contextlib
+import dataclasses
 import json
+import math
 import os
 import pty
 import shlex
@@ -7,13 +10,15 @@ import subprocess
 import sys
 import termios
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 
 import coa_jax as coa
-from coa_jax.cli import run as run_module
-from coa_jax.cli.main import main
+from coa_jax.cli import problems, summary
+from coa_jax.cli.main import _signals_as_ctrl_c, main
+from coa_jax.runtime import watch
 
 MODEL = """
 import math
@@ -27,6 +32,12 @@ def broken(x):
     return {}["key"]
 def hopeless(x):
     return math.nan
+calls = []
+def quits(x):
+    calls.append(float(x[0]))
+    if len(calls) > 40:
+        raise SystemExit(0)
+    return x[0]
 """
 COA = [sys.executable, "-m", "coa_jax", "run"]
 
@@ -37,7 +48,6 @@ def coa_run(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(os, "environ", dict(os.environ))
-    monkeypatch.setattr(run_module, "_keep_compiled_programs", lambda: None)
     (tmp_path / "model.py").write_text(MODEL)
 
     def run(line):
@@ -61,15 +71,29 @@ def test_the_default_shows_progress_on_a_terminal_and_caches_its_programs(tmp_pa
     leader, follower = pty.openpty()
     termios.tcsetwinsize(follower, (24, 120))
     env = os.environ | {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path)}
-    env.pop("JAX_COMPILATION_CACHE_DIR", None)
-    first = subprocess.run(COA, stdout=subprocess.PIPE, stderr=follower, text=True, env=env, check=True)
-    assert "best 5" in os.read(leader, 4096).decode(errors="replace")
+    for name in [
+        name for name in env if name.startswith(("JAX_COMPILATION", "JAX_PERSISTENT", "TF_CPP", "COA_JAX"))
+    ]:
+        del env[name]
+    (folder := tmp_path / "coa-jax").mkdir()
+    with (folder / "of-no-limit-cache").open("wb") as old:
+        old.truncate(2**30)
+    with subprocess.Popen(COA, stdout=subprocess.PIPE, stderr=follower, text=True, env=env) as first:
+        os.close(follower)
+        shown = b""
+        with contextlib.suppress(OSError):  # Linux's end of file. Unread, a slow run's bar would fill it up
+            while chunk := os.read(leader, 4096):
+                shown += chunk
+        output = first.stdout.read()
+    os.close(leader)
+    assert (first.returncode, b"best 5" in shown) == (0, True)
     for word in ("cec2017:5", "30 runs", "best", "median", "mean", "spread", "worst", "per second", "device"):
-        assert word in first.stdout
-    programs = sorted(tmp_path.rglob("*-cache"))
+        assert word in output
+    programs = sorted(tmp_path.rglob("*.coa-program"))
     second = subprocess.run(COA, capture_output=True, text=True, env=env, check=True)
     assert programs
-    assert (sorted(tmp_path.rglob("*-cache")), second.stderr) == (programs, "")
+    assert not (folder / "of-no-limit-cache").exists()
+    assert (sorted(tmp_path.rglob("*.coa-program")), second.stderr) == (programs, "")
 
 
 def test_json_and_plot_agree_with_the_library(coa_run, tmp_path):
@@ -131,6 +155,12 @@ def test_a_failed_search_exits_with_1_and_strict_json(coa_run):
         ("--plot curve.txt", "plot.png"),
         ("--plot missing/curve.png", "folder"),
         ("--timeout 3", "--command"),
+        ("--max-failures 3", "--command"),
+        ("--max-evals 100.000", "could mean 100 or 100000"),
+        ("--runs 1,000", "could mean 1 or 1000"),
+        ("--max-stall 1.000.000", "write 1000000"),
+        ("--dim '1 000'", "write 1000"),
+        ("--command 'echo {x} | head -1' --bounds=0:1 --dim 1", "sh -c"),
         ("absent.py:f --bounds=0:1 --dim 1", "no file absent.py"),
         ("model.py --bounds=0:1 --dim 1", "model.py:loss"),
         ("model.py:los --bounds=0:1 --dim 1", "did you mean 'loss'"),
@@ -165,7 +195,7 @@ def test_a_command_gives_the_same_with_workers_and_reports_failures(coa_run, tmp
 
 
 def test_a_command_has_no_shell_and_can_time_out(coa_run, tmp_path):
-    _, _, errors = coa_run("--command 'echo at={x}; touch made' --bounds=1:1,2:2 --max-evals 1")
+    _, _, errors = coa_run("""--command "echo at={x}';' touch made" --bounds=1:1,2:2 --max-evals 1""")
     assert "'at=1.0,2.0; touch made', is not a number" in errors
     assert not (tmp_path / "made").exists()
     program = shlex.quote(script(tmp_path, "sleep 1000; echo 1") + " {x}")
@@ -175,14 +205,15 @@ def test_a_command_has_no_shell_and_can_time_out(coa_run, tmp_path):
     assert "2, counted as NaN" in output
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_command_resumes(coa_run, tmp_path, stop):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_an_interrupted_command_resumes(coa_run, tmp_path, request, stop):
     log = tmp_path / "log"
     log.touch()
     program = script(tmp_path, "echo $1 >> log; [ -e hang -a $(wc -l < log) -gt 70 ] && sleep 1000; echo $1")
     line = f"--command {shlex.quote(program + ' {x}')} --bounds=0:1 --dim 1"
     line += " --max-evals 120 --seed 0 --json --workers 2"
     (tmp_path / "hang").touch()
+    request.addfinalizer(partial(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.SIG_DFL)))
     with subprocess.Popen(
         [*COA, *shlex.split(line), "--checkpoint", "saved"], stdout=subprocess.PIPE
     ) as process:
@@ -195,3 +226,80 @@ def test_an_interrupted_command_resumes(coa_run, tmp_path, stop):
     _, output, errors = coa_run(line + " --checkpoint saved")
     assert f"after {facts['nfev'][0]} evaluations" in errors
     assert json.loads(output)["x"] == json.loads(coa_run(line)[1])["x"]
+
+
+def test_a_hang_up_under_nohup_stays_ignored():
+    previous = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        with _signals_as_ctrl_c():
+            assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGHUP, previous)
+
+
+def test_names_and_numbers_as_a_paper_prints_them(coa_run):
+    line = "model.py:chatty --bounds −5:5,−3:0 --target −1 --method COA --max-evals 100.0 --json"
+    facts = json.loads(coa_run(line)[1])
+    assert (facts["method"], facts["nfev"]) == ("coa", [100])
+    assert -3 <= facts["best_x"][1] <= 0
+
+
+def test_sys_exit_gives_a_message_and_the_result_so_far(coa_run, tmp_path):
+    status, output, errors = coa_run("model.py:quits --bounds=0:1 --dim 1 --no-jit --json")
+    assert (status, json.loads(output)["nfev"], json.loads(output)["success"]) == (1, [40], False)
+    assert errors.endswith("coa: error: model.py, line 17: it called sys.exit(0)\n")
+    (tmp_path / "script.py").write_text("import sys\nsys.exit()")
+    status, output, errors = coa_run("script.py:loss --bounds=0:1 --dim 1 --json")
+    assert (status, output) == (2, "")
+    assert "script.py, line 2: it called sys.exit() while it was being imported" in errors
+
+
+@pytest.mark.parametrize("unit", [1, 1e250, 1e-250])
+def test_the_summary_is_of_the_runs_with_a_value_and_says_so(unit):
+    result = coa.minimize(sum, [(0, 1)], max_evals=1, jit=False, runs=1)
+    values = np.array([1, math.nan, 3, math.inf, 2]) * unit
+    result = dataclasses.replace(result, fun=values, maxcv=np.zeros(5), runs=5)
+    facts = summary.gather(problems.Problem("p", sum, [(0, 1)]), "coa", result, 1, True)
+    figures = [facts[name] / unit for name in ("best", "median", "mean", "std", "worst")]
+    assert figures == pytest.approx([1, 2, 2, 1, 3])
+    assert "in 2 of 5 runs; the figures are of the other 3" in summary.as_text(facts)
+
+
+def test_a_command_that_always_fails_stops_early_and_starts_afresh_once_mended(coa_run, tmp_path):
+    line = f"--command {shlex.quote(script(tmp_path, 'echo no licence at $1 >&2; exit 3') + ' {x}')}"
+    line += " --bounds=0:1 --dim 1 --max-evals 300 --seed 0 --json --checkpoint saved"
+    status, output, errors = coa_run(line)
+    assert (status, json.loads(output)["failed_calls"]) == (1, 200)
+    assert "all 200 calls failed, 200 of them like this one (exit status 3: no licence at" in errors
+    script(tmp_path, "echo $1")
+    status, output, errors = coa_run(line)
+    assert (status, json.loads(output)["nfev"], json.loads(output)["failed_calls"]) == (0, [300], 0)
+    assert "starting again" in errors
+
+
+def test_max_time_ends_a_command_that_hangs(coa_run, tmp_path, monkeypatch):
+    monkeypatch.setattr(watch, "_GRACE", 0)
+    program = shlex.quote(script(tmp_path, "sleep 1000") + " {x}")
+    status, output, _ = coa_run(f"--command {program} --bounds=0:1 --dim 1 --max-time 0.2 --json")
+    assert (status, json.loads(output)["nfev"], json.loads(output)["failed_calls"]) == (1, [0], 0)
+
+
+def test_a_checkpoint_takes_a_mended_function_but_not_another(coa_run, tmp_path):
+    rest = "--bounds=0:1 --dim 1 --max-evals 90 --seed 0 --no-jit --checkpoint saved"
+    bug = "calls = iter(range(50))\ndef loss(x):\n    next(calls)\n    return x[0]"
+    (tmp_path / "a.py").write_text(bug)
+    (tmp_path / "b.py").write_text("def loss(x): return x[0] + 100")
+    assert coa_run(f"a.py:loss {rest}")[0] == 1
+    status, output, errors = coa_run(f"b.py:loss {rest}")
+    assert (status, output) == (2, "")
+    assert "other objective" in errors
+    (tmp_path / "a.py").write_text("def loss(x): return x[0]")
+    status, _, errors = coa_run(f"a.py:loss {rest}")
+    assert (status, "after 50 evaluations" in errors) == (0, True)
+
+
+def test_a_checkpoint_takes_a_mended_script_but_not_another(coa_run, tmp_path):
+    line = "--command 'sh sim.sh {x}' --bounds=0:1 --dim 1 --max-evals 40 --checkpoint saved"
+    for body, expected in [("echo $1", 0), ("echo 100$1", 2), ("echo mended; echo $1", 0)]:
+        (tmp_path / "sim.sh").write_text(body)
+        assert coa_run(line)[0] == expected

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from scipy.special import ndtri
 
-from coa_jax.methods import draws
+from coa_jax.methods.parts import draws
 
 table_of_words = jax.jit(draws.words, static_argnums=(1, 2))
 

@@ -17,17 +17,17 @@ def nearest(value):
 
 
 class DE(Plain):
-    def move(self, i, dice, f=0.5, cr=0.9):
-        a, b, c = self.x[dice.partners(len(self.x))]
-        return self.crossed(self.x[i], a + f * (b - c), cr, dice), (f, cr)
+    def move(self, i, rng, f=0.5, cr=0.9):
+        a, b, c = self.x[rng.partners(len(self.x))]
+        return self.crossed(self.x[i], a + f * (b - c), cr, rng), (f, cr)
 
-    def crossed(self, parent, mutant, cr, dice):
+    def crossed(self, parent, mutant, cr, rng):
         mutant = np.where(mutant < self.low, (self.low + parent) / 2, mutant)
         mutant = np.where(mutant > self.high, (self.high + parent) / 2, mutant)
-        return np.where(self.crossings(cr, dice), mutant, parent)
+        return np.where(self.crossings(cr, rng), mutant, parent)
 
-    def crossings(self, cr, dice):
-        return (np.arange(self.dim) == dice.pick(self.dim)) | dice.coins(cr)
+    def crossings(self, cr, rng):
+        return (np.arange(self.dim) == rng.pick(self.dim)) | rng.coins(cr)
 
     def accepts(self, new, old):
         return new <= old
@@ -37,11 +37,11 @@ class JDE(DE):
     def start(self):
         self.own = [(0.5, 0.9)] * len(self.x)
 
-    def move(self, i, dice):
-        renew_f, new_f, renew_cr, new_cr = (dice.uniform() for _ in range(4))
+    def move(self, i, rng):
+        renew_f, new_f, renew_cr, new_cr = (rng.uniform() for _ in range(4))
         f, cr = self.own[i]
         return super().move(
-            i, dice, 0.1 + 0.9 * new_f if renew_f < 0.1 else f, new_cr if renew_cr < 0.1 else cr
+            i, rng, 0.1 + 0.9 * new_f if renew_f < 0.1 else f, new_cr if renew_cr < 0.1 else cr
         )
 
     def meet(self, i, point, value, note):
@@ -56,24 +56,24 @@ class SHADE(DE):
         self.memory, self.slot, self.archive, self.successes = [self.first_means] * self.slots, 0, [], []
         self.finish()
 
-    def move(self, i, dice):
-        f, cr = self.draw(*self.memory[dice.pick(self.slots)], dice)
+    def move(self, i, rng):
+        f, cr = self.draw(*self.memory[rng.pick(self.slots)], rng)
         least = 2 / len(self.x)
-        return self.trial(i, dice, f, cr, dice.pick(self.elite(least + (0.2 - least) * dice.uniform())))
+        return self.trial(i, rng, f, cr, rng.pick(self.elite(least + (0.2 - least) * rng.uniform())))
 
-    def draw(self, mean_f, mean_cr, dice):
-        f = cauchy.isf(dice.uniform() * cauchy.sf(0, mean_f, 0.1), mean_f, 0.1)
-        cr = np.clip(mean_cr + 0.1 * dice.normal(), 0, 1)
+    def draw(self, mean_f, mean_cr, rng):
+        f = cauchy.isf(rng.uniform() * cauchy.sf(0, mean_f, 0.1), mean_f, 0.1)
+        cr = np.clip(mean_cr + 0.1 * rng.normal(), 0, 1)
         return min(f, 1), 0 if mean_cr < 0 else cr
 
     def elite(self, share):
         return max(2, nearest(share * len(self.x)))
 
-    def trial(self, i, dice, f, cr, p, pull=1):
+    def trial(self, i, rng, f, cr, p, pull=1):
         pool = [*self.x, *self.archive]
-        a = dice.pick(len(self.x), i)
-        mutant = pool[i] + pull * f * (pool[p] - pool[i]) + f * (pool[a] - pool[dice.pick(len(pool), i, a)])
-        return self.crossed(pool[i], mutant, cr, dice), (f, cr, dice.word())
+        a = rng.pick(len(self.x), i)
+        mutant = pool[i] + pull * f * (pool[p] - pool[i]) + f * (pool[a] - pool[rng.pick(len(pool), i, a)])
+        return self.crossed(pool[i], mutant, cr, rng), (f, cr, rng.word())
 
     def meet(self, i, point, value, note):
         f, cr, eviction = note
@@ -103,8 +103,8 @@ class SHADE(DE):
 class JADE(SHADE):
     slots = 1
 
-    def move(self, i, dice):
-        return self.trial(i, dice, *self.draw(*self.memory[0], dice), dice.pick(self.elite(0.05)))
+    def move(self, i, rng):
+        return self.trial(i, rng, *self.draw(*self.memory[0], rng), rng.pick(self.elite(0.05)))
 
     def accepts(self, new, old):
         return new < old
@@ -116,9 +116,9 @@ class JADE(SHADE):
 class LSHADE(SHADE):
     slots, archive_share, last_size = 6, 2.6, 4
 
-    def move(self, i, dice):
-        f, cr = self.draw(*self.memory[dice.pick(self.slots)], dice)
-        return self.trial(i, dice, f, cr, dice.pick(self.elite(0.11)))
+    def move(self, i, rng):
+        f, cr = self.draw(*self.memory[rng.pick(self.slots)], rng)
+        return self.trial(i, rng, f, cr, rng.pick(self.elite(0.11)))
 
     def learn(self, f, cr, gains):
         return lehmer(f, gains), lehmer(cr, gains)
@@ -127,13 +127,13 @@ class LSHADE(SHADE):
 class JSO(LSHADE):
     slots, archive_share, first_means = 5, 1, (0.3, 0.8)
 
-    def move(self, i, dice):
-        t, slot = self.progress, dice.pick(self.slots)
-        f, cr = self.draw(*((0.9, 0.9) if slot == 4 else self.memory[slot]), dice)
+    def move(self, i, rng):
+        t, slot = self.progress, rng.pick(self.slots)
+        f, cr = self.draw(*((0.9, 0.9) if slot == 4 else self.memory[slot]), rng)
         f = min(f, 0.7) if t < 0.6 else f
         cr = max(cr, 0.7 if t < 0.25 else 0.6 if t < 0.5 else 0)
-        p = dice.pick(self.elite(0.25 * (1 - t / 2)), i if t < 0.5 else None)
-        return self.trial(i, dice, f, cr, p, pull=0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2)
+        p = rng.pick(self.elite(0.25 * (1 - t / 2)), i if t < 0.5 else None)
+        return self.trial(i, rng, f, cr, p, pull=0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2)
 
     def learn(self, f, cr, gains):
         return np.mean([self.memory[self.slot], super().learn(f, cr, gains)], axis=0)
@@ -149,16 +149,16 @@ class LSRTDE(DE):
         self.memory, self.slot, self.cursor, self.rate = [1] * 5, 0, 0, 0.5
         self.shrink()
 
-    def move(self, _, dice):
+    def move(self, _, rng):
         n = len(self.x)
-        i, p = dice.pick(n), dice.pick(max(2, int(0.7 * n * math.exp(-7 * self.rate))))
+        i, p = rng.pick(n), rng.pick(max(2, int(0.7 * n * math.exp(-7 * self.rate))))
         chances = np.cumsum(np.exp(-3 * np.arange(n) / n))
-        a = np.argsort(self.f, kind="stable")[np.searchsorted(chances, dice.uniform() * chances[-1])]
-        b = dice.pick(n, p)
-        f = 0.4 + 0.25 * math.tanh(5 * self.rate) + 0.02 * dice.normal()
-        crossed = self.crossings(np.clip(self.memory[dice.pick(5)] + 0.05 * dice.normal(), 0, 1), dice)
+        a = np.argsort(self.f, kind="stable")[np.searchsorted(chances, rng.uniform() * chances[-1])]
+        b = rng.pick(n, p)
+        f = 0.4 + 0.25 * math.tanh(5 * self.rate) + 0.02 * rng.normal()
+        crossed = self.crossings(np.clip(self.memory[rng.pick(5)] + 0.05 * rng.normal(), 0, 1), rng)
         mutant = self.x[i] + f * (self.top[p][1] - self.x[i]) + f * (self.x[a] - self.top[b][1])
-        return np.where(crossed, self.redrawn(mutant, dice), self.x[i]), (self.f[i], crossed.mean())
+        return np.where(crossed, self.redrawn(mutant, rng), self.x[i]), (self.f[i], crossed.mean())
 
     def meet(self, _, point, value, note):
         rival, share = note

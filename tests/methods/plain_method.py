@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from tests.methods.plain_coa import uniform
 
 
-class PlainDice:
+class PlainDraws:
     """Member i's row of a table of words, dealt from left to right."""
 
     def __init__(self, table, i, dim):
@@ -72,11 +72,11 @@ class Plain:
         return len(self.x)
 
     def ask(self, words):
-        self.move(0, rehearsal := PlainDice(words[None], 0, self.dim))  # shows how long a row is
+        self.move(0, rehearsal := PlainDraws(words[None], 0, self.dim))  # shows how long a row is
         table = words[: self.movers * rehearsal.used].reshape(self.movers, -1)
         self.asked = []
         for i in range(min(self.movers, self.budget - self.spent)):
-            self.asked.append(self.move(i, PlainDice(table, i, self.dim)))
+            self.asked.append(self.move(i, PlainDraws(table, i, self.dim)))
         return np.clip([point for point, _ in self.asked], self.low, self.high)
 
     def tell(self, points, values):
@@ -88,8 +88,8 @@ class Plain:
     def across(self, share):
         return self.low + (self.high - self.low) * share
 
-    def redrawn(self, point, dice):
-        return np.where((point < self.low) | (point > self.high), self.across(dice.uniforms()), point)
+    def redrawn(self, point, rng):
+        return np.where((point < self.low) | (point > self.high), self.across(rng.uniforms()), point)
 
     def start(self):
         pass

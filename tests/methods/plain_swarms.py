@@ -13,10 +13,10 @@ class PSO(Plain):
     def start(self):
         self.position, self.velocity = self.x.copy(), np.zeros_like(self.x)
 
-    def move(self, i, dice):
+    def move(self, i, rng):
         here, limit = self.position[i], 0.2 * (self.high - self.low)
         velocity = (0.9 - 0.5 * self.progress) * self.velocity[i]
-        velocity += 2 * dice.uniforms() * (self.x[i] - here) + 2 * dice.uniforms() * (self.best - here)
+        velocity += 2 * rng.uniforms() * (self.x[i] - here) + 2 * rng.uniforms() * (self.best - here)
         velocity = np.clip(velocity, -limit, limit)
         return here + velocity, velocity
 
@@ -39,10 +39,10 @@ class GWO(Roaming):
         self.leaders, self.standards = np.zeros((3, self.dim)), [math.inf] * 3
         self.finish()
 
-    def move(self, i, dice):
+    def move(self, i, rng):
         a, total = 2 * (1 - self.progress), 0
         for leader in self.leaders:
-            total += leader - a * (2 * dice.uniforms() - 1) * abs(2 * dice.uniforms() * leader - self.x[i])
+            total += leader - a * (2 * rng.uniforms() - 1) * abs(2 * rng.uniforms() * leader - self.x[i])
         return total / 3, None
 
     def finish(self):
@@ -53,33 +53,33 @@ class GWO(Roaming):
 
 
 class WOA(Roaming):
-    def move(self, i, dice):
+    def move(self, i, rng):
         t, x, g = self.progress, self.x[i], self.best
-        a, c, turn = 2 * (1 - t) * (2 * dice.uniform() - 1), 2 * dice.uniform(), 1 - (2 + t) * dice.uniform()
-        spiral = dice.uniform() >= 0.5
-        other = np.array([self.x[dice.pick(len(self.x)), j] for j in range(self.dim)])
+        a, c, turn = 2 * (1 - t) * (2 * rng.uniform() - 1), 2 * rng.uniform(), 1 - (2 + t) * rng.uniform()
+        spiral = rng.uniform() >= 0.5
+        other = np.array([self.x[rng.pick(len(self.x)), j] for j in range(self.dim)])
         if spiral:
             return g + abs(g - x) * math.exp(turn) * math.cos(2 * math.pi * turn), None
         return g - a * abs(c * g - x) if abs(a) < 1 else other - a * abs(c * other - x), None
 
 
 class SSA(Roaming):
-    def move(self, i, dice):
+    def move(self, i, rng):
         if i >= len(self.x) // 2:
             return (self.x[i] + self.asked[i - 1][0]) / 2, None
-        step = 2 * math.exp(-16 * self.progress**2) * self.across(dice.uniforms())
-        return self.best + np.where(dice.coins(0.5), 1, -1) * step, None
+        step = 2 * math.exp(-16 * self.progress**2) * self.across(rng.uniforms())
+        return self.best + np.where(rng.coins(0.5), 1, -1) * step, None
 
 
 class HHO(Roaming):
     def start(self):
         self.failed_dives = {}
 
-    def move(self, i, dice):
+    def move(self, i, rng):
         x, g, mean = self.x[i], self.best, self.x.mean(0)
-        energy, jump = 2 * (1 - self.progress) * (2 * dice.uniform() - 1), 2 * (1 - dice.uniform())
-        heads, other = dice.uniform() < 0.5, self.x[dice.pick(len(self.x))]
-        r1, r2, flight = dice.uniform(), dice.uniform(), dice.uniforms() * dice.levy()
+        energy, jump = 2 * (1 - self.progress) * (2 * rng.uniform() - 1), 2 * (1 - rng.uniform())
+        heads, other = rng.uniform() < 0.5, self.x[rng.pick(len(self.x))]
+        r1, r2, flight = rng.uniform(), rng.uniform(), rng.uniforms() * rng.levy()
         if i in self.failed_dives:
             return self.failed_dives[i] + flight, "second dive"
         if abs(energy) >= 1:
@@ -97,12 +97,12 @@ class HHO(Roaming):
 
 
 class AO(Plain):
-    def move(self, i, dice):
+    def move(self, i, rng):
         n, t, x, g = len(self.x), self.progress, self.x[i], self.best
-        motion = 2 * dice.shared_uniform() - 1
-        quality = (self.spent / n) ** ((2 * dice.shared_uniform() - 1) / (1 - self.budget / n) ** 2)
-        heads, r1, r2 = dice.uniform() < 0.5, dice.uniform(), dice.uniform()
-        other, levy = self.x[dice.pick(n)], dice.levy()
+        motion = 2 * rng.shared_uniform() - 1
+        quality = (self.spent / n) ** ((2 * rng.shared_uniform() - 1) / (1 - self.budget / n) ** 2)
+        heads, r1, r2 = rng.uniform() < 0.5, rng.uniform(), rng.uniform()
+        other, levy = self.x[rng.pick(n)], rng.levy()
         if t <= 2 / 3 and heads:
             return (1 - t) * g + r1 * (x.mean() - g), None
         if t <= 2 / 3:
@@ -118,11 +118,11 @@ class RUN(Plain):
     def start(self):
         self.pending = {}  # by member: its next stage, its last trial, and the S and Δ of its first stage
 
-    def move(self, i, dice):
-        t, x, g, partners = self.progress, self.x[i], self.best, dice.partners(len(self.x))
-        r, big_r = [dice.uniform() for _ in range(5)], [dice.uniforms() for _ in range(3)]
-        noise, chance, rk = dice.normals(), dice.uniform(), self.runge_kutta(dice)
-        mask, signs = dice.coins(0.5), np.where(dice.coins(0.5), 1, -1)
+    def move(self, i, rng):
+        t, x, g, partners = self.progress, self.x[i], self.best, rng.partners(len(self.x))
+        r, big_r = [rng.uniform() for _ in range(5)], [rng.uniforms() for _ in range(3)]
+        noise, chance, rk = rng.normals(), rng.uniform(), self.runge_kutta(rng)
+        mask, signs = rng.coins(0.5), np.where(rng.coins(0.5), 1, -1)
         stage, z, s, delta = self.pending.get(i, (1, None, None, None))
         if stage == 3:
             return (1 - r[0]) * z + s * (rk(x, z, delta) + 2 * big_r[0] * g - z), (3, False, s, delta)
@@ -143,9 +143,9 @@ class RUN(Plain):
         trial = base + s * 2 * r[4] * signs * base + s * m + (0.5 + 0.1 * noise) * pull
         return trial, (1, chance < 0.5, s, delta)
 
-    def runge_kutta(self, dice):
-        c, r1, r2 = (1 + dice.pick(2)) * (1 - dice.uniform()), dice.uniforms(), dice.uniforms()
-        r = [dice.uniform() for _ in range(4)]
+    def runge_kutta(self, rng):
+        c, r1, r2 = (1 + rng.pick(2)) * (1 - rng.uniform()), rng.uniforms(), rng.uniforms()
+        r = [rng.uniform() for _ in range(4)]
 
         def slope(b, w, delta):
             k1 = (r[0] * w - c * b) / 2
@@ -165,13 +165,11 @@ class RUN(Plain):
 
 
 class RIME(Plain):
-    def move(self, i, dice):
+    def move(self, i, rng):
         t = self.progress
-        factor = (2 * dice.shared_uniform() - 1) * math.cos(10 * math.pi * t) * (1 - int(5 * t + 0.5) / 5)
-        trial = np.where(
-            dice.coins(math.sqrt(t)), self.best + factor * self.across(dice.uniforms()), self.x[i]
-        )
-        return np.where(dice.coins(self.f[i] / np.linalg.norm(self.f)), self.best, trial), None
+        factor = (2 * rng.shared_uniform() - 1) * math.cos(10 * math.pi * t) * (1 - int(5 * t + 0.5) / 5)
+        trial = np.where(rng.coins(math.sqrt(t)), self.best + factor * self.across(rng.uniforms()), self.x[i])
+        return np.where(rng.coins(self.f[i] / np.linalg.norm(self.f)), self.best, trial), None
 
 
 class DMO(Plain):
@@ -179,11 +177,11 @@ class DMO(Plain):
         self.scouting, self.failures = True, np.zeros(len(self.x))
         self.finish()
 
-    def move(self, row, dice):
+    def move(self, row, rng):
         chances = np.cumsum(np.exp(-self.f / self.f.mean()))
-        drawn = np.searchsorted(chances, dice.uniform() * chances[-1])
+        drawn = np.searchsorted(chances, rng.uniform() * chances[-1])
         i = row if self.scouting else drawn
-        other, share = self.x[dice.pick(len(self.x), i)], dice.uniforms()
+        other, share = self.x[rng.pick(len(self.x), i)], rng.uniforms()
         if self.scouting and i < 3 and self.failures[i] >= round(1.8 * self.dim):
             return self.across(share), (i, True)
         return self.x[i] + (2 * share - 1) * (self.x[i] - other), (i, False)
@@ -208,10 +206,10 @@ class CPO(Plain):
         least = len(self.x) * 120 / 130
         return int(round(least + (len(self.x) - least) * (1 - self.progress % 0.5 / 2), 9))
 
-    def move(self, i, dice):
-        x, g, rho = self.x[i], self.best, dice.shared_uniform()
-        a, b, d = (self.x[dice.pick(self.movers)] for _ in range(3))
-        defence, r, u, n = dice.uniform(), dice.uniform(), dice.coins(1 - dice.uniform()), dice.normal()
+    def move(self, i, rng):
+        x, g, rho = self.x[i], self.best, rng.shared_uniform()
+        a, b, d = (self.x[rng.pick(self.movers)] for _ in range(3))
+        defence, r, u, n = rng.uniform(), rng.uniform(), rng.coins(1 - rng.uniform()), rng.normal()
         if defence < 0.25:
             trial = x + n * abs(2 * r * g - (x + a) / 2)
         elif defence < 0.5:
@@ -220,7 +218,7 @@ class CPO(Plain):
             trial = ~u * x + u * (a + math.exp(self.f[i] / self.f.sum()) * (b - d))
         else:
             trial = g - (0.2 * (1 - rho) + rho) * x
-        return self.redrawn(trial, dice), None
+        return self.redrawn(trial, rng), None
 
     def accepts(self, new, old):
         return new <= old

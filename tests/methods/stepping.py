@@ -4,8 +4,8 @@ import jax
 import numpy as np
 
 from coa_jax import methods
-from coa_jax.engine import search
-from coa_jax.methods.ordering import Score
+from coa_jax.core import search
+from coa_jax.core.score import Score
 from coa_jax.problem.box import Box
 
 LOW, HIGH = np.array([-5.0, 0, 1, -30, -1]), np.array([5.0, 8, 2, 10, 3])

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import coa_jax as coa
-from coa_jax.methods import gaussian, indexing
+from coa_jax.core.score import Score
 from coa_jax.methods.coa_plus import evolution, sampling
-from coa_jax.methods.gaussian import Gaussian
-from coa_jax.methods.ordering import Score
+from coa_jax.methods.parts import gaussian, indexing
+from coa_jax.methods.parts.gaussian import Gaussian
+from coa_jax.methods.parts.sizing import Members
 from coa_jax.methods.protocol import Task
-from coa_jax.methods.sizing import Members
 
 DIM = 6
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(DIM, DIM)))[0]

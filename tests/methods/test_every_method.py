@@ -12,11 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import coa_jax as coa
-from coa_jax.engine import search
-from coa_jax.methods.ordering import Score
+from coa_jax.core import search
+from coa_jax.core.score import Score
+from tests.helpers import Recorder
 from tests.methods import plain_differential, plain_swarms
 from tests.methods.plain_coa import table_of_words
 from tests.methods.stepping import HIGH, LOW, generations, lopsided, plan_for
+from tests.releases import calls
 
 PLAIN = plain_differential.VERSIONS | plain_swarms.VERSIONS
 LAYOUTS = json.loads((Path(__file__).parent / "formats" / "v1-states.json").read_text())
@@ -74,6 +76,28 @@ def check_that_cutting_changes_nothing(name):
         np.testing.assert_allclose(ours.points[: ours.size], expected.points[: expected.size], rtol=1e-6)
 
 
+def check_every_claim(result, record, ends, tolerance):
+    """Against the record of the real calls, and their count at the end of each generation."""
+    close = partial(np.testing.assert_allclose, rtol=tolerance, atol=tolerance)
+    points, values = np.array(record.points), np.array(record.values)
+    close(result.x, points[values.argmin()], atol=10 * tolerance)
+    close(result.fun, values.min())
+    assert (result.nfev, result.nit, result.maxcv) == (len(values), len(ends), 0)
+    assert (result.success, result.status, result.message) == (True, 0, "The evaluation budget was spent.")
+    assert (result.seed, result.runs, result.dtype, result.note) == (1, None, np.float64, "")
+
+    assert 0 < len(result.population) == len(result.population_energies) <= len(values)
+    nearest = abs(result.population[:, None] - points[None]).max(2).argmin(1)
+    close(result.population, points[nearest])
+    close(result.population_energies, values[nearest])
+    assert (np.diff(result.population_energies) >= 0).all()
+
+    nit, nfev, best = result.history
+    assert (nit[-1], nfev[-1]) == (result.nit, result.nfev)
+    assert nfev[nit > 0].tolist() == [ends[k - 1] for k in nit[nit > 0]]
+    close(best, np.minimum.accumulate(values)[nfev - 1])
+
+
 def state_layout(name):
     plan = plan_for(name, 600)
     start = partial(search.start, lambda x: Score(lopsided(x), x[:, 0] ** 2))
@@ -91,6 +115,27 @@ def test_a_run_step_by_step(x64, name):
         check_against_the_plain_version(name)
     if plan_for(name, 600).method.stages(len(LOW)):
         check_that_cutting_changes_nothing(name)
+
+
+@pytest.mark.parametrize("name", coa.METHODS)
+def test_both_loops_make_the_same_search(name):
+    """And report it truly. XLA optimises these programs, which the tests of stored checkpoints share."""
+    call = calls.search(name)
+    # One of two neighbouring budgets must cut the last batch; the third cuts the first.
+    for budget in call["max_evals"] - 1, call["max_evals"] - 2, 7:
+        options, fun, ends = call | {"max_evals": budget, "seed": 1}, Recorder(calls.valley), []
+        note_end = partial(lambda ends, fun, _: ends.append(len(fun.values)), ends, fun)
+        host = coa.minimize(fun, jit=False, callback=note_end, **options)
+        compiled = coa.minimize(calls.valley, jit=True, **options)
+        assert (compiled.loop, host.loop) == ("compiled", "host")
+        assert ((np.min(calls.BOX, 1) <= fun.points) & (fun.points <= np.max(calls.BOX, 1))).all()
+        check_every_claim(host, fun, ends, tolerance=0)
+        if name != "coa-surrogate":  # fitting its model magnifies the loops' differences in rounding
+            check_every_claim(compiled, fun, ends, tolerance=1e-4)
+        assert compiled.nfev == budget
+        assert compiled.fun == pytest.approx(calls.valley(compiled.x), rel=1e-12)
+        energies = calls.valley(compiled.population.T)
+        np.testing.assert_allclose(compiled.population_energies, np.sort(energies), rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", coa.METHODS)

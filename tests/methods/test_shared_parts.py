@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from coa_jax.methods import draws, indexing, operators, ordering
-from coa_jax.methods.archive import Archive
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import draws, indexing, operators, ordering
+from coa_jax.methods.parts.archive import Archive
 
 BOTH_FORMS = pytest.mark.parametrize("n", [9, indexing.ALL_PAIRS_UP_TO + 1])
 AWKWARD = [np.nan, np.inf, -np.inf, 0.0, -0.0, 1.0, -1.0, 2.5, -2.5, 3e38, -3e38]

@@ -9,8 +9,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 import coa_jax as coa
-from coa_jax.methods import surrogate_model as gp
-from coa_jax.methods.surrogate import COASurrogate
+from coa_jax.methods.surrogate import model as gp
+from coa_jax.methods.surrogate.method import COASurrogate
 
 RNG = np.random.default_rng(0)
 POINTS, FRESH = RNG.random((20, 4)), RNG.random((6, 4))
@@ -25,18 +25,24 @@ def reference(hyper, points=POINTS, targets=DATA.targets, variance=1.0):
     )
 
 
-def test_the_forecast_is_scikit_learns():
-    seen = gp.forecast(gp.condition(DATA, HYPER), FRESH)
+def test_the_prediction_is_scikit_learns():
+    prediction = gp.predict(gp.condition(DATA, HYPER), FRESH)
     mean, deviation = reference(HYPER).predict(FRESH, return_std=True)
-    assert seen.mean == pytest.approx(mean, abs=1e-6) and seen.doubt == pytest.approx(deviation**2, abs=1e-6)
+    assert prediction.mean == pytest.approx(mean, abs=1e-6) and prediction.relative_variance == pytest.approx(
+        deviation**2, abs=1e-6
+    )
 
 
-def test_supposing_a_point_is_adding_it():
+def test_fantasising_a_point_is_adding_it():
     model = gp.condition(DATA, HYPER)
-    seen = gp.suppose(model, gp.suppose(model, gp.with_room(gp.forecast(model, FRESH), 2), 0), 1)
-    more = reference(HYPER, np.vstack([POINTS, FRESH[:2]]), np.append(DATA.targets, seen.mean[:2]))
+    prediction = gp.fantasise(
+        model, gp.fantasise(model, gp.pad_for_fantasies(gp.predict(model, FRESH), 2), 0), 1
+    )
+    more = reference(HYPER, np.vstack([POINTS, FRESH[:2]]), np.append(DATA.targets, prediction.mean[:2]))
     mean, deviation = more.predict(FRESH, return_std=True)
-    assert seen.mean == pytest.approx(mean, abs=1e-6) and seen.doubt == pytest.approx(deviation**2, abs=1e-6)
+    assert prediction.mean == pytest.approx(mean, abs=1e-6) and prediction.relative_variance == pytest.approx(
+        deviation**2, abs=1e-6
+    )
 
 
 def test_the_gradient_is_that_of_scikit_learns_likelihood_and_the_prior():
@@ -60,14 +66,14 @@ def test_jax_with_masked_rows_agrees_with_numpy(x64):
 @pytest.mark.parametrize("z", [3, 0, -2, -4.5, -20])
 def test_the_expected_improvement_is_its_integral(z):
     model = gp.condition(DATA, HYPER)._replace(variance=4.0)
-    seen = gp.Forecast(None, np.array([-2.0 * z]), np.array([1.0]), None)
+    prediction = gp.Prediction(None, np.array([-2.0 * z]), np.array([1.0]), None)
     integral, _ = integrate.quad(lambda gain: 2 * gain * stats.norm.pdf(gain - z), 0, np.inf, epsabs=0)
-    assert gp.log_improvement(model, seen, 0) == pytest.approx(np.log(integral), abs=0.01)
+    assert gp.log_expected_improvement(model, prediction, 0) == pytest.approx(np.log(integral), abs=0.01)
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=30))
-def test_taming_keeps_the_order_of_any_values(values):
-    targets = gp.tame(np.sort(values), np.ones(len(values), bool))
+def test_output_warping_keeps_the_order_of_any_values(values):
+    targets = gp.warp_outputs(np.sort(values), np.ones(len(values), bool))
     assert np.all(np.diff(targets) >= -1e-9) and np.all(np.abs(targets) < 6)
 
 

@@ -13,7 +13,7 @@ import pytest
 from scipy.spatial import distance
 
 import coa_jax as coa
-from coa_jax.engine.compiled import cache
+from coa_jax.loops.compiled import cache
 from tests.helpers import BOX, CENTRE, assert_same_bits, bowl
 
 

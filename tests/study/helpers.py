@@ -7,7 +7,9 @@ from coa_jax.study.design import Design, MethodEntry, ProblemEntry
 SEARCH = """
 import jax.numpy as jnp
 from coa_jax.methods import settings
-from coa_jax.methods.protocol import Batch, Method, Population
+from coa_jax.methods.protocol import Batch
+from coa_jax.methods.protocol import Method
+from coa_jax.methods.protocol import Population
 
 class Sweep(Method):
     reach: float = settings.number(0.5)

@@ -14,7 +14,7 @@ from coa_jax import study
 from coa_jax.cli.main import main
 from coa_jax.study import results
 from coa_jax.study.comparison import compare
-from coa_jax.study.report import convergence
+from coa_jax.study.report import charts, convergence, tables
 from tests.study.helpers import made_up_study
 
 MARKUP, FORMULA, TEX = '<b id="x">a</b>&amp;', "=1+1", r"_$x^2$ \LaTeX{} 5% σ"
@@ -158,3 +158,21 @@ def test_the_least_of_studies_get_a_report_without_stale_files(coa, tmp_path, fo
 def test_a_missing_extra_is_named(coa, folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     assert 'pip install ".[study]"' in coa(f"report {folder}")[2]
+
+
+def test_no_post_hoc_claim_follows_a_friedman_test_that_is_not_significant(tmp_path, folder):
+    for name in ("report.html", "tables/d2-pairwise.tex", "tables/pairwise.csv"):
+        assert "Friedman test is not significant (p = 0.779)" in (folder / name).read_text(encoding="utf-8")
+    orders = [(1, 2, 3)] * 5 + [(3, 2, 1)]
+    marked = []
+    for copies in (1, 2):
+        finals = {
+            f"p{k}": {m: [r] for m, r in zip("abc", order, strict=True)}
+            for k, order in enumerate(orders * copies)
+        }
+        (comparison,) = compare(results.read(made_up_study(tmp_path / str(copies), finals)))
+        assert comparison.pairwise["rank_p_holm"].min() < 0.05
+        texts = [text.get_text() for text in charts.critical_difference(comparison).axes[0].texts]
+        bold = any(entry.bold for row in tables.pairwise(comparison).rows for entry in row)
+        marked.append((bold, any("not significant" in text for text in texts)))
+    assert marked == [(False, True), (True, False)]

@@ -144,3 +144,46 @@ def test_the_projects_own_studies(name, cells, evaluations):
     found = study_file.read(ROOT / "experiments" / f"{name}.toml").design.cells()
     assert len(set(map(store.cell_name, found))) == cells
     assert sum(cell.runs * cell.max_evals for cell in found) == cells * evaluations
+
+
+def read_with(tmp_path, **keys):
+    path = write_study(tmp_path)
+    path.write_text("\n".join(f"{key} = {value}" for key, value in (VALID | keys).items()))
+    return study_file.read(path).design
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"max_evals": "100.000"}, "max_evals = 100.000 is ambiguous: it could mean 100 or 100000"),
+        ({"max_evals": "{ 2 = 50.000 }"}, "50 or 50000"),
+        ({"max_evals": '"1,000"'}, "1 or 1000"),
+        ({"max_evals": "100,000"}, "thousands separator"),
+        ({"max_evals": "1.000.000"}, "thousands separator"),
+        ({"runs": '"30"'}, "without quotes"),
+        ({"runs": "30\n```"}, "Markdown"),
+        ({"runs": "1.000"}, "1 or 1000"),
+        ({"dims": "[1.000]"}, "1 or 1000"),
+        ({"methods": '[{ name = "coa", pop_size = 10.000 }]'}, "10 or 10000"),
+    ],
+)
+def test_a_count_in_another_notation_is_not_guessed(tmp_path, keys, message):
+    with pytest.raises(ValueError, match=message):
+        read_with(tmp_path, **keys)
+
+
+def test_other_spellings_give_the_same_labels_and_cells(tmp_path):
+    plain, other = (
+        read_with(
+            tmp_path,
+            methods=f'[{names}, {{ name = "coa", gamma = {one} }}]',
+            problems=own(f"bounds = [0, {one}], optimum = {one}"),
+            max_evals=budget,
+        )
+        for names, one, budget in [
+            ('"coa-plus", "cma-es"', "1.0", "100"),
+            ('"COA+", "CMA_ES"', "1.000", "100.0"),
+        ]
+    )
+    assert plain == other
+    assert list(map(store.cell_name, plain.cells())) == list(map(store.cell_name, other.cells()))

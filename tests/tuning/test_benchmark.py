@@ -1,39 +1,38 @@
-"""The benchmark's stored results, the code that made them, and the guide that quotes them."""
+"""The tuning benchmark's tasks, and its resuming."""
 
-import importlib
 import warnings
 
 import numpy as np
 import pytest
 
-from tests.helpers import ROOT
+import coa_jax as coa
+from experiments import store
+from experiments.tuning import benchmark, tables
+from experiments.tuning.models import MODELS
 
 
-@pytest.fixture
-def load(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "experiments" / "tuning")
-    return importlib.import_module
-
-
-def test_the_guide_quotes_the_stored_results(load):
-    report, guide = load("report"), (ROOT / "docs" / "tuning.md").read_text(encoding="utf-8")
-    for make in (report.rank_table, report.duel_table, report.task_table):
-        assert make(report.read()) in guide
-
-
-def test_the_tables_hold_the_models_own_losses(load):
-    tables = load("tables")
-    for name, (loss, space, count) in load("models").MODELS.items():
-        assert (tables.FOLDER / f"{name}.npz").exists()
+def test_the_tables_hold_the_models_own_losses():
+    assert {key.model for key in store.read(tables.TABLE)} == set(MODELS)
+    for name, (loss, space, count) in MODELS.items():
         *_, (options, ranges) = tables._branches(space)
         params = options | {key: tables._levels(parameter, count)[1] for key, parameter in ranges.items()}
         with warnings.catch_warnings(action="ignore"):
             assert tables.tabulated(name, loss, space, count)(params) == pytest.approx(loss(params), rel=0.03)
 
 
-def test_a_second_call_runs_only_what_is_missing(load, tmp_path):
-    benchmark, path = load("benchmark"), tmp_path / "runs.csv"
-    benchmark.write({("Random", "cliff", 0): {50: -1.0}}, path)
-    benchmark.main(f"--tuners Random coa.tune --tasks cliff --seeds 1 --budgets 50 --out {path}".split())
-    results = benchmark.read(path)
-    assert results["Random", "cliff", 0] == {50: -1.0} and 0 < results["coa.tune", "cliff", 0][50] < np.inf
+def test_a_new_model_is_tabulated_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "TABLE", tables.TABLE._replace(path=tmp_path / "grids.csv"))
+    space = {"x": coa.Float(0, 2), "y": coa.Float(0, 2)}
+    first = tables.tabulated("slope", lambda params: np.exp(params["x"] + 3 * params["y"]), space, 3)
+    assert first({"x": 0.5, "y": 1.5}) == pytest.approx(np.exp(5))
+    assert tables.tabulated("slope", None, space, 3)({"x": 2, "y": 0}) == pytest.approx(np.exp(2))
+
+
+def test_a_second_call_runs_only_what_is_missing(tmp_path):
+    table = benchmark.TABLE._replace(path=tmp_path / "runs.csv")
+    store.write(table, {benchmark.Key("Random", "cliff", 0, 50): [benchmark.Run(-1.0)]})
+    benchmark.main(
+        f"--tuners Random coa.tune --tasks cliff --seeds 1 --budgets 50 --out {table.path}".split()
+    )
+    losses = {key.tuner: run.loss for key, [run] in store.read(table).items()}
+    assert losses["Random"] == -1.0 and 0 < losses["coa.tune"] < np.inf

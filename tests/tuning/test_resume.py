@@ -1,9 +1,11 @@
 import itertools
 import json
+import pickle
 import shutil
 import zipfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import coa_jax as coa
@@ -35,8 +37,8 @@ def test_a_resumed_search_is_the_unbroken_one_and_repeats_no_trial(tmp_path, cap
 
 
 def test_the_file_keeps_up_with_the_search(tmp_path, monkeypatch):
-    monkeypatch.setattr("coa_jax.engine.watch._SAVE_EVERY", 0)
-    monkeypatch.setattr("coa_jax.engine.watch._MOST_TIME_SAVING", 1e9)
+    monkeypatch.setattr("coa_jax.runtime.watch._SAVE_EVERY", 0)
+    monkeypatch.setattr("coa_jax.runtime.watch._MOST_TIME_SAVING", 1e9)
     count = itertools.count()
 
     def objective(params):
@@ -84,7 +86,7 @@ def test_another_call_is_refused_and_the_file_kept(tmp_path, change, named):
 
 
 def test_other_files_are_refused_and_kept(tmp_path):
-    other = shutil.copy(FIXTURE.parents[2] / "engine" / "formats" / "v1-host.coa", tmp_path / "other.coa")
+    other = shutil.copy(FIXTURE.parents[2] / "api" / "formats" / "v1-host.coa", tmp_path / "other.coa")
     (cut := tmp_path / "cut.coa").write_bytes(FIXTURE.read_bytes()[:-200])
     for path in (other, cut):
         before = path.read_bytes()
@@ -104,3 +106,12 @@ def test_a_file_of_version_1_resumes(tmp_path):
         assert (
             trial.params["depth"] > 9 if trial.error else trial.value == pytest.approx(fragile(trial.params))
         )
+
+
+def test_a_result_pickled_by_version_1_is_whole():
+    result = pickle.loads((FIXTURE.parent / "v1-result.pickle").read_bytes())
+    assert result.seed == 0 and result.best_value == pytest.approx(fragile(result.best_params))
+    assert result.to_dataframe()["depth"].tolist() == [params["depth"] for params in tried(result)]
+    figure = result.plot_params()
+    assert len(figure.axes[0].collections[0].get_offsets()) == 8
+    plt.close(figure)

@@ -2,6 +2,7 @@ import itertools
 import math
 import os
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import jax.numpy as jnp
@@ -55,7 +56,7 @@ def test_the_scale_of_the_values_does_not_matter(distort):
 @pytest.mark.parametrize("objective", [lambda p: 1, lambda p: p["n"] + p.get("m", 0)], ids=["flat", "slope"])
 def test_a_finite_space_is_tried_once_and_in_full(objective):
     space = {"n": Int(1, 7), "c": Choice({"a": {}, "b": {"m": Float(0, 0.3, step=0.1)}}), "k": Choice([None])}
-    result = coa.tune(objective, space, trials=50, seed=0, start=[{"n": 1, "c": "a"}] * 2)
+    result = coa.tune(objective, space, trials=50, seed=0, start={"n": 1, "c": "a"})
     expected = itertools.product(range(1, 8), [-1, 0, 0.1, 0.2, 0.3])
     assert sorted((p["n"], p.get("m", -1)) for p in tried(result)) == list(expected)
     assert result.success and "Every setting" in result.message
@@ -84,6 +85,30 @@ def test_known_settings_come_first_and_their_gaps_are_filled():
     assert set(result.trials[1].params) == {"rate", "depth", "solver", "warm"}
 
 
+@pytest.mark.parametrize("batch_size", [1, 4])
+@pytest.mark.parametrize(
+    ("space", "start"),
+    [(PLANE, {"x": 1.0, "y": 2.0}), ({"n": Int(0, 1)}, {"n": 1}), (PLANE | {"c": Choice([3])}, {"x": 0.0})],
+    ids=["continuous", "finite", "partial"],
+)
+def test_a_repeated_start_is_run_each_time(space, start, batch_size):
+    result = coa.tune(lambda p: sum(p.values()), space, trials=20, start=[start] * 3, batch_size=batch_size)
+    assert all(start.items() <= params.items() for params in tried(result)[:3])
+    assert tried(result)[0] not in tried(result)[3:] and len(result.trials) > 3
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [float, np.float32, lambda v: (1, float(v)), lambda v: {"fill": [float(v)]}, lambda v: np.array([1, v])],
+)
+def test_a_start_may_name_an_option_with_nan(wrap):
+    space = {"a": Choice([wrap(0.0), wrap(np.float64("nan")), None])}
+    result = coa.tune(lambda p: 0, space, trials=1, start={"a": wrap(np.float64("nan"))})
+    assert tried(result)[0]["a"] is space["a"].options[1]
+    with pytest.raises(ValueError, match="not one of"):
+        coa.tune(pytest.fail, {"a": Choice([wrap(0.0)])}, start={"a": wrap(math.nan)})
+
+
 def test_failures_are_recorded_and_avoided():
     def objective(params):
         if params["x"] > 1.5:
@@ -106,8 +131,8 @@ def test_failures_are_recorded_and_avoided():
     [
         (lambda p: p["typo"], "KeyError: 'typo'"),
         (lambda p: None, "one real number, not None"),
-        (lambda p: "0.5", "one real number"),
-        (lambda p: np.ones(2), "one real number"),
+        (lambda p: np.ma.masked, "returned nan"),
+        (lambda p: sys.exit(2), "SystemExit: 2"),
         (lambda p: -math.inf, "returned -inf"),
     ],
 )
@@ -143,11 +168,18 @@ def test_a_generation_has_a_trial_for_every_worker():
     assert sizes == [7, 14, 20]
 
 
-def test_a_trial_that_kills_its_process_fails_alone(monkeypatch):
-    monkeypatch.setattr("coa_jax.engine.host.workers._MOST_RESTARTS", 1)
+def test_a_trial_that_kills_its_process_fails_alone():
     result = coa.tune(lambda p: p["n"] or os._exit(1), {"n": Int(0, 5)}, workers=2, seed=0, start={"n": 0})
     assert "process died" in result.trials[0].error
     assert sorted(trial.value for trial in result.trials[1:]) == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("output", [(0.5, 1), "0.5", np.ones(2), {"loss": 1}])
+@pytest.mark.parametrize("jit", [False, True])
+def test_an_output_that_is_no_number_is_an_error_after_the_first_trial(output, jit):
+    with pytest.raises(RuntimeError, match="one real number") as caught:
+        coa.tune(lambda p: output, PLANE, jit=jit)
+    assert len(caught.value.partial_result.trials) == 1
 
 
 def test_early_stops_keep_the_trials():
@@ -189,6 +221,49 @@ def test_the_table_and_the_plots_show_every_trial():
     assert [each.get_xlabel() for each in figure.axes[:3]] == ["rate", "depth", "solver"]
     assert figure.axes[0].get_xscale() == "log"
     figure.canvas.draw()
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("parameter", "dtype", "absent"),
+    [
+        (Int(2**52 - 2, 2**52), "Int64", "<NA>"),
+        (Choice([1, 2**62 + 1]), "Int64", "<NA>"),
+        (Choice([1, 2**70]), "object", "nan"),
+        (Choice([None, 3]), "object", "nan"),
+        (Choice([None, "l2"]), "object", "nan"),
+        (Choice([1, 1.0, 0.5, True]), "object", "nan"),
+        (Choice([(1, 2), (3, 4)]), "object", "nan"),
+        (Choice([math.nan, 0.0]), "object", "<NA>"),
+        (Float(0, 1, step=0.5), "float64", "nan"),
+    ],
+)
+def test_the_table_keeps_each_value_and_tells_it_from_an_absent_one(parameter, dtype, absent):
+    def shown(result):
+        column = result.to_dataframe()["p"]
+        assert list(map(repr, column.tolist())) == [
+            repr(p["p"]) if "p" in p else absent for p in tried(result)
+        ]
+        return column
+
+    assert shown(coa.tune(lambda p: 0, {"c": Choice({"a": {}, "b": {"p": parameter}})})).dtype == dtype
+    shown(coa.tune(lambda p: 0, {"p": parameter}))
+
+
+def test_a_name_under_several_options_gets_a_panel_for_each():
+    kernel = Choice({"rbf": {"C": Int(1, 3)}, "poly": {"C": Choice([None, math.nan])}})
+    space = {"model": Choice({"linear": {"C": Float(0.01, 100, log=True)}, "svm": {"kernel": kernel}})}
+    result = coa.tune(lambda p: len(p), space, trials=20, seed=0)
+    panels = {ax.get_xlabel(): ax for ax in result.plot_params().axes}
+    for title, kernel, scale in [
+        ("C (model=linear)", None, "log"),
+        ("C (model=svm, kernel=rbf)", "rbf", "linear"),
+    ]:
+        drawn = np.ma.compress_rows(panels[title].collections[0].get_offsets())[:, 0]
+        assert drawn.tolist() == [p["C"] for p in tried(result) if p.get("kernel") == kernel]
+        assert panels[title].get_xscale() == scale
+    ticks = panels["C (model=svm, kernel=poly)"].get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["None", "nan"]
     plt.close("all")
 
 

@@ -1,1 +1,1 @@
-"""COA+: episodes of differential evolution and of sampling from a Gaussian. See docs/coa-plus.md."""
+"""COA+: episodes of differential evolution and of Gaussian sampling. See docs/reference/coa-plus.md."""

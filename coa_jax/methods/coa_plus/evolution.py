@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import indexing, operators, ordering, selection
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import choose, count_before, count_up, materialise, take
-from coa_jax.methods.memory import Memory, gain_weights, lehmer_mean
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import indexing, operators, ordering, selection
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import choose, count_before, count_up, materialise, take
+from coa_jax.methods.parts.memory import Memory, gain_weights, lehmer_mean
+from coa_jax.methods.parts.sizing import Members
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import Members
 
 _MEMORY_SLOTS = 5
 
@@ -43,27 +43,27 @@ def breed(
 ) -> tuple[Array, Notes]:
     """A trial for each row. `elite` is sorted, best first."""
     rows, members, rate = len(elite.points), size.astype(task.low.dtype), state.success_rate
-    dice = Dice(key, task, rows, scalars=12, vectors=1, coins=1)
+    draw = Draws(key, task, rows, scalars=12, vectors=1, coins=1)
     pool = elite.followed_by(state.queue)
 
-    parent = jnp.where(greedy, count_up(rows), rows + dice.below(size))
+    parent = jnp.where(greedy, count_up(rows), rows + draw.below(size))
     attractors = members * jnp.where(greedy, 0.25, 0.7 * jnp.exp(-7 * rate))
-    p = dice.below(jnp.maximum(attractors.astype(jnp.int32), 2))
-    contenders = [dice.below(size) for _ in range(3)]
+    p = draw.below(jnp.maximum(attractors.astype(jnp.int32), 2))
+    contenders = [draw.below(size) for _ in range(3)]
     a = jnp.where(greedy, contenders[0], rows + _winner(contenders, state.queue.scores, task))
-    b = dice.below(size) + jnp.where(greedy, rows * dice.below(2), 0)
+    b = draw.below(size) + jnp.where(greedy, rows * draw.below(2), 0)
     parent, a, b = materialise((parent, a, b))
 
-    usual_f, usual_cr = state.memory.recall(dice.word())
-    f = jnp.where(greedy, dice.cauchy_f(usual_f), 0.4 + 0.25 * jnp.tanh(5 * rate) + 0.02 * dice.normal())
-    crossed = dice.crossings(dice.normal_cr(usual_cr, spread=jnp.where(greedy, 0.1, 0.05)))
+    usual_f, usual_cr = state.memory.recall(draw.word())
+    f = jnp.where(greedy, draw.cauchy_f(usual_f), 0.4 + 0.25 * jnp.tanh(5 * rate) + 0.02 * draw.normal())
+    crossed = draw.crossings(draw.normal_cr(usual_cr, spread=jnp.where(greedy, 0.1, 0.05)))
 
     f, x = materialise(f), take(pool.points, parent)
     mutants = x + f[:, None] * ((take(pool.points, p) - x) + (take(pool.points, a) - take(pool.points, b)))
     repaired = jnp.where(
         greedy,
         operators.midpoint_repair(mutants, x, task),
-        operators.redraw_repair(mutants, dice.points(), task),
+        operators.redraw_repair(mutants, draw.points(), task),
     )
     return jnp.where(crossed, repaired, x), Notes(
         pool.scores.take(parent), f, crossed.astype(f.dtype).mean(1)

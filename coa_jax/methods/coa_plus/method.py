@@ -8,14 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import gaussian, operators, ordering, settings
+from coa_jax.core.score import Score
 from coa_jax.methods.coa_plus import evolution, sampling
 from coa_jax.methods.coa_plus.evolution import Evolution
-from coa_jax.methods.gaussian import Gaussian
-from coa_jax.methods.indexing import choose, count_up, take, when
-from coa_jax.methods.ordering import Score
+from coa_jax.methods.parts import gaussian, operators, ordering, selection, settings
+from coa_jax.methods.parts.gaussian import Gaussian
+from coa_jax.methods.parts.indexing import choose, count_up, take, when
+from coa_jax.methods.parts.sizing import Members, Shrinking
 from coa_jax.methods.protocol import Batch, Population, Task
-from coa_jax.methods.sizing import Members, Shrinking
 
 _EVOLVING, _SAMPLING, _FINISHING = range(3)
 _MOST_SAMPLED_DIM = 300  # a covariance costs D² in memory, and D³ in each generation
@@ -26,7 +26,7 @@ def _members(dim: int, budget: int) -> int:
     return min(round(0.26 * math.sqrt(budget * dim)), 50 * dim, 2000)
 
 
-class Record(NamedTuple):
+class BestEpisode(NamedTuple):
     """The best episode that has ended."""
 
     score: Score
@@ -40,7 +40,7 @@ class COAPlusState(NamedTuple):
     age: Array  # generations in this episode
     evolution: Evolution
     gaussian: Gaussian | None  # None above _MOST_SAMPLED_DIM, and so is the record's
-    record: Record
+    record: BestEpisode
     finish_begun: Array
     first_spread: Array  # of the values, as a scale for them
 
@@ -55,12 +55,23 @@ class COAPlus(Shrinking):
     """COA's successor: differential evolution and CMA-ES by turns, and then a finish from the best episode.
 
     Attributes:
-        pop_size: Members at the start: by default 0.26·√(budget·D), up to 50·D and 2,000.
-        min_pop_size: Members at the end: by default 8, or `pop_size` if that is less.
-        greedy_below: Evolution turns greedy below this many members per variable.
-        finish: The finish gets this many times D·(D + 10) evaluations.
-        restart: End an episode that has converged or has no hope.
-        alternate: Let every other episode sample from a Gaussian.
+        pop_size: N₀, the members at the start: by default 0.26·√(budget·D), up to 50·D and 2,000.
+            A traced `max_evals` counts as 10,000·D here.
+        min_pop_size: N₁, the members at the end: by default 8, or `pop_size` if that is less.
+        greedy_below: Evolution turns greedy below this many members per variable: 7 by default.
+        finish: The finish gets this many times D·(D + 10) evaluations, and at most 70% of the budget:
+            16 by default.
+        restart: End an episode that has converged or has no hope. On by default; False lets none end
+            before the finish.
+        alternate: Let every other episode sample from a Gaussian. On by default; False makes every
+            episode but the finish an evolution.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> f = coa.benchmarks.rosenbrock(5)
+        >>> result = coa.minimize(f, f.bounds, method=coa.COAPlus(), max_evals=10_000, seed=0)
+        >>> print(result.fun < 1e-8)
+        True
     """
 
     restarts_itself = True
@@ -92,7 +103,7 @@ class COAPlus(Shrinking):
             age=jnp.int32(1),
             evolution=Evolution.start(elite),
             gaussian=model,
-            record=Record(ordering.failed(scores.take(0)), model),
+            record=BestEpisode(ordering.failed(scores.take(0)), model),
             finish_begun=jnp.zeros((), bool),
             first_spread=ordering.gain(elite.scores.take(0), elite.scores.take(usable // 2), task.slack),
         )
@@ -115,13 +126,14 @@ class COAPlus(Shrinking):
         return Batch(points, count_up(len(x)) < state.size, Notes(bred, sampled, jax.random.key_data(key)))
 
     def tell(self, state: COAPlusState, task: Task, batch: Batch, scores: Score) -> COAPlusState:
-        state = self._advance(state, task, batch, scores)
+        earlier, state = state, self._advance(state, task, batch, scores)
         finishing = ~state.finish_begun & self._time_to_finish(state, task)
         ended = self._has_ended(state, task) | finishing
         key = jax.random.wrap_key_data(batch.notes.key, impl="threefry2x32")
         episode = (state.engine, state.gaussian, state.record)
         engine, model, record = when(ended, lambda: self._next_episode(state, finishing, task, key), episode)
         return state._replace(
+            elite=_without_unevaluated(state.elite, earlier, batch.mask),
             size=self._size(task),
             engine=engine,
             age=jnp.where(ended, 0, state.age),
@@ -132,6 +144,10 @@ class COAPlus(Shrinking):
 
     def population(self, state: COAPlusState) -> Population:
         return Population(*state.elite, state.size)
+
+    def roams(self, state: COAPlusState, idle: Array) -> Array:
+        # The finish takes up the best episode. Other samples count only if they found the best point.
+        return (state.engine == _FINISHING) | ((state.engine == _SAMPLING) & (state.age > idle))
 
     def cut(self, state: COAPlusState, rows: int) -> COAPlusState:
         elite, queue = jax.tree.map(lambda field: field[:rows], (state.elite, state.evolution.queue))
@@ -185,18 +201,26 @@ class COAPlus(Shrinking):
 
     def _next_episode(
         self, state: COAPlusState, finishing: Array, task: Task, key: Array
-    ) -> tuple[Array, Gaussian | None, Record]:
+    ) -> tuple[Array, Gaussian | None, BestEpisode]:
         """Its engine and Gaussian, and the record after the episode that gives way to it."""
         best, evolving = state.elite.scores.take(0), state.engine == _EVOLVING
         leads = ~ordering.better(state.record.score, best, task.slack)
         if state.gaussian is None:
-            return state.engine, None, choose(leads, Record(best, None), state.record)
+            return state.engine, None, choose(leads, BestEpisode(best, None), state.record)
         sampled = ~evolving & state.gaussian.usable
         model = choose(sampled, state.gaussian, sampling.fitted(state.elite.points, state.size, task))
-        record = choose(leads, Record(best, model), state.record)
+        record = choose(leads, BestEpisode(best, model), state.record)
         engine = jnp.where(finishing, _FINISHING, jnp.where(evolving & self.alternate, _SAMPLING, _EVOLVING))
         return (
             engine.astype(jnp.int32),
             choose(finishing, record.gaussian, sampling.anywhere(task, key)),
             record,
         )
+
+
+def _without_unevaluated(elite: Members, earlier: COAPlusState, mask: Array) -> Members:
+    """Where a cut batch has replaced all members, earlier ones take the places that it could not fill."""
+    rank = count_up(len(mask))
+    replaced = (earlier.engine != _EVOLVING) | (earlier.age == 0)
+    unfilled = replaced & (rank >= mask.sum(dtype=jnp.int32)) & (rank < earlier.size)
+    return selection.accept(elite, unfilled, *earlier.elite)

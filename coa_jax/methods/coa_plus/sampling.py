@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import gaussian, linalg
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.gaussian import Gaussian, Rates
-from coa_jax.methods.indexing import count_up, take
+from coa_jax.methods.parts import gaussian, linalg
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.gaussian import Gaussian, Rates
+from coa_jax.methods.parts.indexing import count_up, take
 from coa_jax.methods.protocol import Task
 
 
@@ -21,8 +21,8 @@ class Notes(NamedTuple):
 
 def anywhere(task: Task, key: Array) -> Gaussian:
     """Around a uniform point of the inner box, with a deviation from 0.1 to 0.5, uniform in its log."""
-    dice = Dice(key, task, 1, scalars=1, vectors=1)
-    return Gaussian.isotropic(0.8 * (2 * dice.uniforms()[0] - 1), 0.1 * 5 ** dice.uniform()[0])
+    draw = Draws(key, task, 1, scalars=1, vectors=1)
+    return Gaussian.isotropic(0.8 * (2 * draw.uniforms()[0] - 1), 0.1 * 5 ** draw.uniform()[0])
 
 
 def fitted(points: Array, size: Array, task: Task) -> Gaussian:
@@ -41,7 +41,7 @@ def fitted(points: Array, size: Array, task: Task) -> Gaussian:
 
 def sample(model: Gaussian, rows: int, task: Task, key: Array) -> tuple[Array, Notes]:
     """Each odd row is the mirror image of the row before it."""
-    normals = Dice(key, task, _pairs(rows), vectors=1).normals()
+    normals = Draws(key, task, _pairs(rows), vectors=1).normals()
     steps = model.steps(normals)
     return model.points(_mirrored(steps, count_up(rows)), task), Notes(normals, steps)
 

@@ -3,14 +3,14 @@
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import selection, settings
-from coa_jax.methods.dice import Dice
+from coa_jax.core.score import Score
 from coa_jax.methods.differential import pbest
 from coa_jax.methods.differential.pbest import PBestState
-from coa_jax.methods.memory import Memory, lehmer_mean
-from coa_jax.methods.ordering import Score
+from coa_jax.methods.parts import selection, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.memory import Memory, lehmer_mean
+from coa_jax.methods.parts.sizing import FixedSize
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize
 
 _SURVIVAL = pbest.Survival(archive_percent=100, ties_replace=False)
 
@@ -32,10 +32,10 @@ class JADE(FixedSize):
         return _SURVIVAL.start(task, batch, scores, self.pop_size, Memory.filled(1, 0.5, 0.5, task.low.dtype))
 
     def ask(self, state: PBestState, task: Task, key: Array) -> Batch:
-        dice = Dice(key, task, self.pop_size, scalars=3 + pbest.SCALARS, coins=1)
-        f, cr = dice.cauchy_f(state.memory.f), dice.normal_cr(state.memory.cr)
-        attractor = dice.below(pbest.attractors(self.p_best, state))
-        return pbest.trials(state, task, dice, pbest.mutants(state, dice, f, attractor), f, cr)
+        draw = Draws(key, task, self.pop_size, scalars=3 + pbest.SCALARS, coins=1)
+        f, cr = draw.cauchy_f(state.memory.f), draw.normal_cr(state.memory.cr)
+        attractor = draw.below(pbest.attractors(self.p_best, state))
+        return pbest.trials(state, task, draw, pbest.mutants(state, draw, f, attractor), f, cr)
 
     def tell(self, state: PBestState, task: Task, batch: Batch, scores: Score) -> PBestState:
         won = selection.improves(batch, scores, state.scores, task).astype(task.low.dtype)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import selection, settings
-from coa_jax.methods.dice import Dice
+from coa_jax.core.score import Score
 from coa_jax.methods.differential.de import rand_1_bin
-from coa_jax.methods.indexing import choose
-from coa_jax.methods.ordering import Score
+from coa_jax.methods.parts import selection, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import choose
+from coa_jax.methods.parts.sizing import FixedSize, whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize, whole_batch
 
 
 class JDEState(NamedTuple):
@@ -37,10 +37,10 @@ class JDE(FixedSize):
         return JDEState(batch.points, scores, f=0.5 * ones, cr=0.9 * ones)
 
     def ask(self, state: JDEState, task: Task, key: Array) -> Batch:
-        dice = Dice(key, task, self.pop_size, scalars=8, coins=1)
-        f = jnp.where(dice.uniform() < self.renewal, 0.1 + 0.9 * dice.uniform(), state.f)
-        cr = jnp.where(dice.uniform() < self.renewal, dice.uniform(), state.cr)
-        return whole_batch(rand_1_bin(state.points, task, dice, f[:, None], cr), (f, cr))
+        draw = Draws(key, task, self.pop_size, scalars=8, coins=1)
+        f = jnp.where(draw.uniform() < self.renewal, 0.1 + 0.9 * draw.uniform(), state.f)
+        cr = jnp.where(draw.uniform() < self.renewal, draw.uniform(), state.cr)
+        return whole_batch(rand_1_bin(state.points, task, draw, f[:, None], cr), (f, cr))
 
     def tell(self, state: JDEState, task: Task, batch: Batch, scores: Score) -> JDEState:
         won = selection.no_worse(batch, scores, state.scores, task)

@@ -5,15 +5,15 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import operators, settings
-from coa_jax.methods.dice import Dice
+from coa_jax.core.score import Score
 from coa_jax.methods.differential import pbest
 from coa_jax.methods.differential.pbest import PBestState
-from coa_jax.methods.indexing import count_up
-from coa_jax.methods.memory import Memory, lehmer_mean
-from coa_jax.methods.ordering import Score
+from coa_jax.methods.parts import operators, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import count_up
+from coa_jax.methods.parts.memory import Memory, lehmer_mean
+from coa_jax.methods.parts.sizing import Shrinking
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import Shrinking
 
 _SURVIVAL = pbest.Survival(archive_percent=100, ties_replace=True)
 
@@ -35,19 +35,19 @@ class JSO(Shrinking):
 
     def ask(self, state: PBestState, task: Task, key: Array) -> Batch:
         rows, progress = len(state.points), task.progress
-        dice = Dice(key, task, rows, scalars=4 + pbest.SCALARS, coins=1)
-        f, cr = state.memory.recall(dice.word())
-        f = jnp.minimum(dice.cauchy_f(f), jnp.where(progress < 0.6, 0.7, 1))
+        draw = Draws(key, task, rows, scalars=4 + pbest.SCALARS, coins=1)
+        f, cr = state.memory.recall(draw.word())
+        f = jnp.minimum(draw.cauchy_f(f), jnp.where(progress < 0.6, 0.7, 1))
         cr = jnp.maximum(
-            dice.normal_cr(cr), jnp.where(progress < 0.25, 0.7, jnp.where(progress < 0.5, 0.6, 0))
+            draw.normal_cr(cr), jnp.where(progress < 0.25, 0.7, jnp.where(progress < 0.5, 0.6, 0))
         )
         pull = jnp.where(progress < 0.2, 0.7, jnp.where(progress < 0.4, 0.8, 1.2))
 
         attractors = pbest.attractors(self.p_best * (1 - progress / 2), state)
         # In the first half of the run, no member attracts itself.
         barred = jnp.where(progress < 0.5, count_up(rows), rows)
-        attractor = operators.below_except(dice.word(), attractors, barred)
-        return pbest.trials(state, task, dice, pbest.mutants(state, dice, f, attractor, pull), f, cr)
+        attractor = operators.below_except(draw.word(), attractors, barred)
+        return pbest.trials(state, task, draw, pbest.mutants(state, draw, f, attractor, pull), f, cr)
 
     def tell(self, state: PBestState, task: Task, batch: Batch, scores: Score) -> PBestState:
         state, weights = _SURVIVAL.select(state, task, batch, scores, self._size(task))

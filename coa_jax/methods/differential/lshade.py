@@ -2,14 +2,14 @@
 
 from jax import Array
 
-from coa_jax.methods import settings
-from coa_jax.methods.dice import Dice
+from coa_jax.core.score import Score
 from coa_jax.methods.differential import pbest
 from coa_jax.methods.differential.pbest import PBestState
-from coa_jax.methods.memory import Memory, lehmer_mean
-from coa_jax.methods.ordering import Score
+from coa_jax.methods.parts import settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.memory import Memory, lehmer_mean
+from coa_jax.methods.parts.sizing import Shrinking
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import Shrinking
 
 _SURVIVAL = pbest.Survival(archive_percent=260, ties_replace=True)
 
@@ -30,11 +30,11 @@ class LSHADE(Shrinking):
         return _SURVIVAL.start(task, batch, scores, self._size(task), memory)
 
     def ask(self, state: PBestState, task: Task, key: Array) -> Batch:
-        dice = Dice(key, task, len(state.points), scalars=4 + pbest.SCALARS, coins=1)
-        f, cr = state.memory.recall(dice.word())
-        f, cr = dice.cauchy_f(f), dice.normal_cr(cr)
-        attractor = dice.below(pbest.attractors(self.p_best, state))
-        return pbest.trials(state, task, dice, pbest.mutants(state, dice, f, attractor), f, cr)
+        draw = Draws(key, task, len(state.points), scalars=4 + pbest.SCALARS, coins=1)
+        f, cr = state.memory.recall(draw.word())
+        f, cr = draw.cauchy_f(f), draw.normal_cr(cr)
+        attractor = draw.below(pbest.attractors(self.p_best, state))
+        return pbest.trials(state, task, draw, pbest.mutants(state, draw, f, attractor), f, cr)
 
     def tell(self, state: PBestState, task: Task, batch: Batch, scores: Score) -> PBestState:
         state, weights = _SURVIVAL.select(state, task, batch, scores, self._size(task))

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import gaussian, settings
-from coa_jax.methods.dice import Dice
+from coa_jax.core.score import Score
 from coa_jax.methods.differential import pbest
 from coa_jax.methods.differential.pbest import PBestState
-from coa_jax.methods.gaussian import Gaussian, Rates
-from coa_jax.methods.indexing import choose, count_up, take
-from coa_jax.methods.memory import TERMINAL, Memory, lehmer_mean
-from coa_jax.methods.ordering import Score
+from coa_jax.methods.parts import gaussian, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.gaussian import Gaussian, Rates
+from coa_jax.methods.parts.indexing import choose, count_up, take
+from coa_jax.methods.parts.memory import TERMINAL, Memory, lehmer_mean
+from coa_jax.methods.parts.sizing import Shrinking
 from coa_jax.methods.protocol import Batch, Population, Task
-from coa_jax.methods.sizing import Shrinking
 
 _SURVIVAL = pbest.Survival(archive_percent=140, ties_replace=False)
 _UNIT = 0.01  # of the authors' box, [−100, 100], in centred coordinates
@@ -51,17 +51,17 @@ class LSHADESPACMA(Shrinking):
 
     def ask(self, state: SPACMAState, task: Task, key: Array) -> Batch:
         de, model = state.de, state.gaussian
-        dice = Dice(key, task, len(de.points), scalars=6 + pbest.SCALARS, vectors=1, coins=1)
-        slot = dice.below(self.memory_size)
+        draw = Draws(key, task, len(de.points), scalars=6 + pbest.SCALARS, vectors=1, coins=1)
+        slot = draw.below(self.memory_size)
         f = jnp.where(
-            task.progress <= 0.5, 0.45 + 0.1 * dice.uniform(), dice.cauchy_f(take(de.memory.f, slot))
+            task.progress <= 0.5, 0.45 + 0.1 * draw.uniform(), draw.cauchy_f(take(de.memory.f, slot))
         )
-        cr = dice.normal_cr(take(de.memory.cr, slot))
-        mutated = (dice.uniform() < take(state.de_chance, slot)) | ~state.hybrid
+        cr = draw.normal_cr(take(de.memory.cr, slot))
+        mutated = (draw.uniform() < take(state.de_chance, slot)) | ~state.hybrid
 
-        mutants = pbest.mutants(de, dice, f, dice.below(pbest.attractors(self.p_best, de)))
-        samples = gaussian.in_box_units(model.mean[None] + model.sigma * model.steps(dice.normals()), task)
-        batch = pbest.trials(de, task, dice, jnp.where(mutated[:, None], mutants, samples), f, cr)
+        mutants = pbest.mutants(de, draw, f, draw.below(pbest.attractors(self.p_best, de)))
+        samples = gaussian.in_box_units(model.mean[None] + model.sigma * model.steps(draw.normals()), task)
+        batch = pbest.trials(de, task, draw, jnp.where(mutated[:, None], mutants, samples), f, cr)
         return batch._replace(notes=(batch.notes, mutated))
 
     def tell(self, state: SPACMAState, task: Task, batch: Batch, scores: Score) -> SPACMAState:

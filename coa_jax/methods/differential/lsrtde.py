@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import indexing, operators, ordering, selection, settings
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import count_before, count_up, materialise, take
-from coa_jax.methods.memory import gain_weights, lehmer_mean
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import indexing, operators, ordering, selection, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import count_before, count_up, materialise, take
+from coa_jax.methods.parts.memory import gain_weights, lehmer_mean
+from coa_jax.methods.parts.sizing import Members, Shrinking, linear_size
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import Members, Shrinking, linear_size
 
 
 class SRTDEState(NamedTuple):
@@ -52,19 +52,19 @@ class LSRTDE(Shrinking):
 
     def ask(self, state: SRTDEState, task: Task, key: Array) -> Batch:
         top, front, size, rate = state.points, state.front.points, state.size, state.success_rate
-        dice, members = Dice(key, task, len(top), scalars=8, vectors=1, coins=1), size.astype(top.dtype)
-        parent = dice.below(size)
-        p = dice.below(jnp.maximum((0.7 * members * jnp.exp(-7 * rate)).astype(jnp.int32), 2))
+        draw, members = Draws(key, task, len(top), scalars=8, vectors=1, coins=1), size.astype(top.dtype)
+        parent = draw.below(size)
+        p = draw.below(jnp.maximum((0.7 * members * jnp.exp(-7 * rate)).astype(jnp.int32), 2))
         # Inverting the distribution gives rank k a chance in proportion to exp(−3k/N).
-        rank = (-members / 3 * jnp.log(1 - (1 - math.exp(-3)) * dice.uniform())).astype(jnp.int32)
+        rank = (-members / 3 * jnp.log(1 - (1 - math.exp(-3)) * draw.uniform())).astype(jnp.int32)
         a = materialise(take(state.front_ranking, jnp.minimum(rank, size - 1)))
-        b = operators.below_except(dice.word(), size, p)
-        f = 0.4 + 0.25 * jnp.tanh(5 * rate) + 0.02 * dice.normal()
-        crossed = dice.crossings(dice.normal_cr(take(state.cr, dice.below(self.memory_size)), spread=0.05))
+        b = operators.below_except(draw.word(), size, p)
+        f = 0.4 + 0.25 * jnp.tanh(5 * rate) + 0.02 * draw.normal()
+        crossed = draw.crossings(draw.normal_cr(take(state.cr, draw.below(self.memory_size)), spread=0.05))
 
         x = take(front, parent)
         mutants = x + f[:, None] * ((take(top, p) - x) + (take(front, a) - take(top, b)))
-        trials = jnp.where(crossed, operators.redraw_repair(mutants, dice.points(), task), x)
+        trials = jnp.where(crossed, operators.redraw_repair(mutants, draw.points(), task), x)
         return Batch(trials, count_up(len(top)) < size, (parent, crossed.astype(top.dtype).mean(1)))
 
     def tell(self, state: SRTDEState, task: Task, batch: Batch, scores: Score) -> SRTDEState:

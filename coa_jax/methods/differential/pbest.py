@@ -6,14 +6,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from coa_jax.methods import operators, ordering, selection
-from coa_jax.methods.archive import Archive
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import count_up, materialise, take
-from coa_jax.methods.memory import Memory, gain_weights
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import operators, ordering, selection
+from coa_jax.methods.parts.archive import Archive
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import count_up, materialise, take
+from coa_jax.methods.parts.memory import Memory, gain_weights
+from coa_jax.methods.parts.sizing import nearest
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import nearest
 
 Size = TypeVar("Size", int, Array)
 
@@ -75,16 +75,16 @@ def attractors(share: ArrayLike, state: PBestState) -> Array:
     return jnp.maximum(nearest(state.size.astype(state.points.dtype) * share), 2)
 
 
-def mutants(state: PBestState, dice: Dice, f: Array, attractor: Array, pull: ArrayLike = 1) -> Array:
+def mutants(state: PBestState, draw: Draws, f: Array, attractor: Array, pull: ArrayLike = 1) -> Array:
     """A step to the attractor, plus the difference of a member and a member or an archived parent."""
     x, size = state.points, state.size
-    a, b = materialise(operators.two_partners(dice.word(), dice.word(), size, size + state.archive.size))
+    a, b = materialise(operators.two_partners(draw.word(), draw.word(), size, size + state.archive.size))
     difference = take(x, a) - state.archive.pick(x, size, b)
     return x + f[:, None] * (pull * (take(x, attractor) - x) + difference)
 
 
-def trials(state: PBestState, task: Task, dice: Dice, donors: Array, f: Array, cr: Array) -> Batch:
+def trials(state: PBestState, task: Task, draw: Draws, donors: Array, f: Array, cr: Array) -> Batch:
     """Repair the donors, and cross them with the members."""
     x = state.points
-    points = jnp.where(dice.crossings(cr), operators.midpoint_repair(donors, x, task), x)
-    return Batch(points, count_up(len(x)) < state.size, Notes(f, cr, dice.word()))
+    points = jnp.where(draw.crossings(cr), operators.midpoint_repair(donors, x, task), x)
+    return Batch(points, count_up(len(x)) < state.size, Notes(f, cr, draw.word()))

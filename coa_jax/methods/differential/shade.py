@@ -2,14 +2,14 @@
 
 from jax import Array
 
-from coa_jax.methods import settings
-from coa_jax.methods.dice import Dice
+from coa_jax.core.score import Score
 from coa_jax.methods.differential import pbest
 from coa_jax.methods.differential.pbest import PBestState
-from coa_jax.methods.memory import Memory
-from coa_jax.methods.ordering import Score
+from coa_jax.methods.parts import settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.memory import Memory
+from coa_jax.methods.parts.sizing import FixedSize
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize
 
 _SURVIVAL = pbest.Survival(archive_percent=100, ties_replace=True)
 
@@ -32,12 +32,12 @@ class SHADE(FixedSize):
         return _SURVIVAL.start(task, batch, scores, self.pop_size, memory)
 
     def ask(self, state: PBestState, task: Task, key: Array) -> Batch:
-        dice = Dice(key, task, self.pop_size, scalars=5 + pbest.SCALARS, coins=1)
-        f, cr = state.memory.recall(dice.word())
-        f, cr = dice.cauchy_f(f), dice.normal_cr(cr)
+        draw = Draws(key, task, self.pop_size, scalars=5 + pbest.SCALARS, coins=1)
+        f, cr = state.memory.recall(draw.word())
+        f, cr = draw.cauchy_f(f), draw.normal_cr(cr)
         least = 2 / self.pop_size
-        attractor = dice.below(pbest.attractors(least + (self.p_best - least) * dice.uniform(), state))
-        return pbest.trials(state, task, dice, pbest.mutants(state, dice, f, attractor), f, cr)
+        attractor = draw.below(pbest.attractors(least + (self.p_best - least) * draw.uniform(), state))
+        return pbest.trials(state, task, draw, pbest.mutants(state, draw, f, attractor), f, cr)
 
     def tell(self, state: PBestState, task: Task, batch: Batch, scores: Score) -> PBestState:
         state, weights = _SURVIVAL.select(state, task, batch, scores)

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from coa_jax.methods import operators
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import materialise, take
+from coa_jax.methods.parts import operators
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import materialise, take
+from coa_jax.methods.parts.sizing import Members, whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import Members, whole_batch
 from coa_jax.methods.swarms.swarm import Greedy, best_member
 
 
@@ -19,11 +19,11 @@ class AO(Greedy):
 
     def ask(self, state: Members, task: Task, key: Array) -> Batch:
         x, best, left = state.points, best_member(*state, task), 1 - task.progress
-        dice = Dice(key, task, self.pop_size, scalars=6, vectors=2)
+        draw = Draws(key, task, self.pop_size, scalars=6, vectors=2)
         # These two are drawn once for the whole swarm.
-        motion, quality = 2 * dice.uniform()[0] - 1, self._quality(task, dice.uniform()[0])
-        heads, first, second = dice.scale() < 0.5, dice.scale(), dice.scale()
-        partner, levy = take(x, dice.below(self.pop_size)), dice.levy_steps()
+        motion, quality = 2 * draw.uniform()[0] - 1, self._quality(task, draw.uniform()[0])
+        heads, first, second = draw.scale() < 0.5, draw.scale(), draw.scale()
+        partner, levy = take(x, draw.below(self.pop_size)), draw.levy_steps()
 
         soar = left * best + first * (x.mean(1, keepdims=True) - best)
         glide = best * levy + partner + first * _spiral(task)

@@ -6,12 +6,12 @@ In that code a sign that was meant to be random is always 0, which removes a ter
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import operators, selection, settings
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import count_up, materialise, take
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import operators, selection, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import count_up, materialise, take
+from coa_jax.methods.parts.sizing import FixedSize, Members
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize, Members
 from coa_jax.methods.swarms.swarm import best_member, relative_values
 
 
@@ -22,22 +22,22 @@ class CPO(FixedSize):
 
     def ask(self, state: Members, task: Task, key: Array) -> Batch:
         x, best, values = state.points, best_member(*state, task), relative_values(state.scores)
-        dice = Dice(key, task, self.pop_size, scalars=8, vectors=1, coins=1)
-        force = 0.2 + 0.8 * dice.uniform()[0]  # one for the whole swarm
+        draw = Draws(key, task, self.pop_size, scalars=8, vectors=1, coins=1)
+        force = 0.2 + 0.8 * draw.uniform()[0]  # one for the whole swarm
         awake = self._awake(task)
-        a, b, c = (take(x, dice.below(awake)) for _ in range(3))
-        defence, share, flagged = dice.scale(), dice.scale(), dice.coins(1 - dice.uniform())
+        a, b, c = (take(x, draw.below(awake)) for _ in range(3))
+        defence, share, flagged = draw.scale(), draw.scale(), draw.coins(1 - draw.uniform())
         predator = (x + a) / 2
         spread = materialise(jnp.exp(values / (values.sum() + jnp.finfo(x.dtype).eps)))[:, None]
 
-        sight = x + dice.normal()[:, None] * abs(2 * share * best - predator)
+        sight = x + draw.normal()[:, None] * abs(2 * share * best - predator)
         sound = jnp.where(flagged, x, predator + share * (b - c))
         odour = jnp.where(flagged, a + spread * (b - c), x)
         attack = best - force * x
         moves = jnp.where(
             defence < 0.5, jnp.where(defence < 0.25, sight, sound), jnp.where(defence < 0.9, odour, attack)
         )
-        return Batch(operators.redraw_repair(moves, dice.points(), task), count_up(self.pop_size) < awake)
+        return Batch(operators.redraw_repair(moves, draw.points(), task), count_up(self.pop_size) < awake)
 
     def tell(self, state: Members, task: Task, batch: Batch, scores: Score) -> Members:
         won = selection.no_worse(batch, scores, state.scores, task)

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import indexing, operators, ordering, selection, settings
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import count_up, take
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import indexing, operators, ordering, selection, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import count_up, take
+from coa_jax.methods.parts.sizing import FixedSize, whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize, whole_batch
 from coa_jax.methods.swarms.swarm import relative_values
 
 _BABYSITTERS = 3
@@ -37,10 +37,10 @@ class DMO(FixedSize):
         return DMOState(batch.points, scores, jnp.zeros((), bool), jnp.zeros(_BABYSITTERS, jnp.int32))
 
     def ask(self, state: DMOState, task: Task, key: Array) -> Batch:
-        dice = Dice(key, task, self.pop_size, scalars=2, vectors=1)
-        mover = jnp.where(state.scouting, count_up(self.pop_size), _roulette(state.scores, dice.uniform()))
-        partner = operators.below_except(dice.word(), self.pop_size, mover)
-        x, share = take(state.points, mover), dice.uniforms()
+        draw = Draws(key, task, self.pop_size, scalars=2, vectors=1)
+        mover = jnp.where(state.scouting, count_up(self.pop_size), _roulette(state.scores, draw.uniform()))
+        partner = operators.below_except(draw.word(), self.pop_size, mover)
+        x, share = take(state.points, mover), draw.uniforms()
         steps = x + (2 * share - 1) * (x - take(state.points, partner))
         points = jnp.where(self._exchanged(state, task)[:, None], operators.across_box(task, share), steps)
         return whole_batch(points, mover)

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import ordering, selection
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import choose, count_up, take
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import ordering, selection
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import choose, count_up, take
+from coa_jax.methods.parts.sizing import FixedSize, Members, whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize, Members, whole_batch
 
 
 class GWOState(NamedTuple):
@@ -29,9 +29,9 @@ class GWO(FixedSize):
         return self.tell(GWOState(batch.points, scores, leaders), task, batch, scores)
 
     def ask(self, state: GWOState, task: Task, key: Array) -> Batch:
-        dice, reach = Dice(key, task, self.pop_size, vectors=6), 2 * (1 - task.progress)
+        draw, reach = Draws(key, task, self.pop_size, vectors=6), 2 * (1 - task.progress)
         alpha, beta, delta = (
-            leader - reach * (2 * dice.uniforms() - 1) * abs(2 * dice.uniforms() * leader - state.points)
+            leader - reach * (2 * draw.uniforms() - 1) * abs(2 * draw.uniforms() * leader - state.points)
             for leader in state.leaders.points[:, None]
         )
         return whole_batch((alpha + beta + delta) / 3)
@@ -47,3 +47,6 @@ class GWO(FixedSize):
         (rows, best), _ = jax.lax.scan(challenge, (jnp.full(3, -1, jnp.int32), state.leaders.scores), wolves)
         leaders = selection.accept(state.leaders, rows >= 0, take(batch.points, jnp.maximum(rows, 0)), best)
         return selection.accept(state, batch.mask, batch.points, scores)._replace(leaders=leaders)
+
+    def roams(self, state: GWOState, idle: Array) -> bool:
+        return True

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import operators, selection
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import take
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import operators, selection
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import take
+from coa_jax.methods.parts.sizing import FixedSize, whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize, whole_batch
 from coa_jax.methods.swarms.swarm import Leader
 
 
@@ -34,18 +34,18 @@ class HHO(FixedSize):
 
     def ask(self, state: HHOState, task: Task, key: Array) -> Batch:
         x, prey, mean = state.points, state.leader.point[None], state.points.mean(0, keepdims=True)
-        dice = Dice(key, task, self.pop_size, scalars=6, vectors=3)
-        energy, jump = 2 * (1 - task.progress) * (2 * dice.scale() - 1), 2 * (1 - dice.scale())
-        exploring, soft, heads = abs(energy) >= 1, abs(energy) >= 0.5, dice.scale() < 0.5
+        draw = Draws(key, task, self.pop_size, scalars=6, vectors=3)
+        energy, jump = 2 * (1 - task.progress) * (2 * draw.scale() - 1), 2 * (1 - draw.scale())
+        exploring, soft, heads = abs(energy) >= 1, abs(energy) >= 0.5, draw.scale() < 0.5
 
-        partner, reach, share = take(x, dice.below(self.pop_size)), dice.scale(), dice.scale()
+        partner, reach, share = take(x, draw.below(self.pop_size)), draw.scale(), draw.scale()
         by_partner = partner - reach * abs(partner - 2 * share * x)
         by_flock = (prey - mean) - reach * operators.across_box(task, share)
         siege = jnp.where(soft, (prey - x) - energy * abs(jump * prey - x), prey - energy * abs(prey - x))
         dive = prey - energy * abs(jump * prey - jnp.where(soft, x, mean))
         moves = jnp.where(exploring, jnp.where(heads, by_partner, by_flock), jnp.where(heads, dive, siege))
 
-        second_dive = state.tried + dice.uniforms() * dice.levy_steps()
+        second_dive = state.tried + draw.uniforms() * draw.levy_steps()
         diving = (heads & ~exploring)[:, 0] & ~state.missed
         return whole_batch(jnp.where(state.missed[:, None], second_dive, moves), diving)
 
@@ -54,3 +54,6 @@ class HHO(FixedSize):
         state = selection.accept(state, won | (batch.mask & ~diving & ~state.missed), batch.points, scores)
         leader = state.leader.challenged(state.points, state.scores, task)
         return state._replace(leader=leader, tried=batch.points, missed=diving & ~won)
+
+    def roams(self, state: HHOState, idle: Array) -> bool:
+        return True

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import selection, settings
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import materialise
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import selection, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import materialise
+from coa_jax.methods.parts.sizing import FixedSize, whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize, whole_batch
 from coa_jax.methods.swarms.swarm import best_member
 
 
@@ -42,12 +42,12 @@ class PSO(FixedSize):
         return PSOState(batch.points, scores, batch.points, jnp.zeros_like(batch.points))
 
     def ask(self, state: PSOState, task: Task, key: Array) -> Batch:
-        dice, x = Dice(key, task, self.pop_size, vectors=2), state.positions
+        draw, x = Draws(key, task, self.pop_size, vectors=2), state.positions
         inertia = self.initial_inertia + (self.final_inertia - self.initial_inertia) * task.progress
         velocities = (
             inertia * state.velocities
-            + self.cognitive * dice.uniforms() * (state.points - x)
-            + self.social * dice.uniforms() * (best_member(state.points, state.scores, task) - x)
+            + self.cognitive * draw.uniforms() * (state.points - x)
+            + self.social * draw.uniforms() * (best_member(state.points, state.scores, task) - x)
         )
         limit = self.max_speed * (task.high - task.low)[None]
         velocities = materialise(jnp.clip(velocities, -limit, limit))
@@ -57,3 +57,6 @@ class PSO(FixedSize):
         won = selection.improves(batch, scores, state.scores, task)
         moved = state._replace(positions=batch.points, velocities=batch.notes)
         return selection.accept(moved, won, batch.points, scores)
+
+    def roams(self, state: PSOState, idle: Array) -> bool:
+        return True

@@ -5,10 +5,10 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import materialise
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import materialise
+from coa_jax.methods.parts.sizing import Members, whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import Members, whole_batch
 from coa_jax.methods.swarms.swarm import Greedy, best_member, relative_values
 
 
@@ -17,10 +17,10 @@ class RIME(Greedy):
 
     def ask(self, state: Members, task: Task, key: Array) -> Batch:
         best, progress, values = best_member(*state, task), task.progress, relative_values(state.scores)
-        dice = Dice(key, task, self.pop_size, scalars=1, vectors=1, coins=2)
+        draw = Draws(key, task, self.pop_size, scalars=1, vectors=1, coins=2)
         stairs = 1 - jnp.floor(5 * progress + 0.5) / 5
-        reach = materialise((2 * dice.uniform()[0] - 1) * jnp.cos(10 * math.pi * progress) * stairs)
-        soft = jnp.where(dice.coins(jnp.sqrt(progress)), best + reach * dice.points(), state.points)
+        reach = materialise((2 * draw.uniform()[0] - 1) * jnp.cos(10 * math.pi * progress) * stairs)
+        soft = jnp.where(draw.coins(jnp.sqrt(progress)), best + reach * draw.points(), state.points)
         # The values' norm is at least 1, unless all are 0.
-        punctured = dice.coins(values / jnp.maximum(jnp.sqrt((values**2).sum()), 1))
+        punctured = draw.coins(values / jnp.maximum(jnp.sqrt((values**2).sum()), 1))
         return whole_batch(jnp.where(punctured, best, soft))

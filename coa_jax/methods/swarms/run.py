@@ -5,12 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import operators, ordering, selection, settings
-from coa_jax.methods.dice import Dice
-from coa_jax.methods.indexing import choose, materialise, take
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import operators, ordering, selection, settings
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.indexing import choose, materialise, take
+from coa_jax.methods.parts.sizing import FixedSize, whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize, whole_batch
 from coa_jax.methods.swarms.swarm import best_member
 
 # A member searches; then, with a chance of ½, tries to enhance itself; and if that fails, may try again.
@@ -47,23 +47,23 @@ class RUN(FixedSize):
     def ask(self, state: RUNState, task: Task, key: Array) -> Batch:
         x, best, progress = state.points, best_member(state.points, state.scores, task), task.progress
         searching, enhancing = (state.stage[:, None] == stage for stage in (_SEARCH, _ENHANCE))
-        dice = Dice(key, task, self.pop_size, scalars=15, vectors=6, coins=2)
-        partners = operators.three_partners(dice.word(), dice.word(), dice.word(), self.pop_size)
+        draw = Draws(key, task, self.pop_size, scalars=15, vectors=6, coins=2)
+        partners = operators.three_partners(draw.word(), draw.word(), draw.word(), self.pop_size)
         a, b, c = (take(x, partner) for partner in partners)
         # A member is in one stage, so the stages can share their random numbers.
-        r, wide = [dice.scale() for _ in range(5)], [dice.uniforms() for _ in range(3)]
-        noise, chance = dice.normals(), dice.uniform()
+        r, wide = [draw.scale() for _ in range(5)], [draw.uniforms() for _ in range(3)]
+        noise, chance = draw.normals(), draw.uniform()
 
         factor = jnp.where(searching, 40 * (0.5 - r[0]) * jnp.exp(-12 * progress), state.factor)
         drift = r[1] * (x - wide[0] * (task.high - task.low)[None]) * jnp.exp(-4 * progress)
         stride = 2 * wide[1] * abs(wide[2] * (best - r[2] * x.mean(0, keepdims=True) + drift))
         stride = materialise(jnp.where(searching, stride, state.stride))
         better, worse = choose(searching, _ranked_pair(state, partners, task), (x, state.tried))
-        slope = _runge_kutta(better, worse, stride, dice)
+        slope = _runge_kutta(better, worse, stride, draw)
 
-        mixed, near_self = jnp.where(dice.coins(0.5), x, a), r[3] < 0.5
+        mixed, near_self = jnp.where(draw.coins(0.5), x, a), r[3] < 0.5
         base, difference = choose(near_self, (mixed, best - mixed), (best, a - b))
-        swing = 2 * r[4] * jnp.where(dice.coins(0.5), base, -base)
+        swing = 2 * r[4] * jnp.where(draw.coins(0.5), base, -base)
         search = base + factor * (swing + slope) + (0.5 + 0.1 * noise) * difference
 
         weight, centre = 2 * wide[0] * materialise(jnp.exp(-5 * r[0] * progress)), (a + b + c) / 3
@@ -96,12 +96,12 @@ def _ranked_pair(state: RUNState, partners: tuple[Array, ...], task: Task) -> tu
     return choose(ahead[:, None], pair, pair[::-1])
 
 
-def _runge_kutta(better: Array, worse: Array, stride: Array, dice: Dice) -> Array:
+def _runge_kutta(better: Array, worse: Array, stride: Array, draw: Draws) -> Array:
     """The weighted mean of four slopes, each taken a part of a stride along the one before."""
-    weight = (1 + dice.below(2)[:, None]).astype(stride.dtype) * (1 - dice.scale())
-    for_better, for_worse = dice.uniforms(), dice.uniforms()
+    weight = (1 + draw.below(2)[:, None]).astype(stride.dtype) * (1 - draw.scale())
+    for_better, for_worse = draw.uniforms(), draw.uniforms()
     slopes = [jnp.zeros_like(stride)]
     for part in (0, 0.5, 0.5, 1):
         step = part * slopes[-1] * stride
-        slopes.append((dice.scale() * (worse + for_worse * step) - (weight * better + for_better * step)) / 2)
+        slopes.append((draw.scale() * (worse + for_worse * step) - (weight * better + for_better * step)) / 2)
     return materialise((slopes[1] + 2 * slopes[2] + 2 * slopes[3] + slopes[4]) / 6)

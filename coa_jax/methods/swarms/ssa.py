@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods.dice import Dice
+from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.sizing import whole_batch
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import whole_batch
 from coa_jax.methods.swarms.swarm import LedState, Roaming
 
 
@@ -19,8 +19,8 @@ class SSA(Roaming):
             return moved, moved
 
         half = self.pop_size // 2
-        dice = Dice(key, task, half, vectors=1, coins=1)
-        step = 2 * jnp.exp(-((4 * task.progress) ** 2)) * dice.points()
-        front = state.leader.point[None] + jnp.where(dice.coins(0.5), step, -step)
+        draw = Draws(key, task, half, vectors=1, coins=1)
+        step = 2 * jnp.exp(-((4 * task.progress) ** 2)) * draw.points()
+        front = state.leader.point[None] + jnp.where(draw.coins(0.5), step, -step)
         _, followers = jax.lax.scan(follow, front[-1], state.points[half:])
         return whole_batch(jnp.concatenate([front, followers]))

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods import ordering, selection
-from coa_jax.methods.indexing import choose, take
-from coa_jax.methods.ordering import Score
+from coa_jax.core.score import Score
+from coa_jax.methods.parts import ordering, selection
+from coa_jax.methods.parts.indexing import choose, take
+from coa_jax.methods.parts.sizing import FixedSize, Members
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.methods.sizing import FixedSize, Members
 
 
 class Leader(NamedTuple):
@@ -43,6 +43,9 @@ class Roaming(FixedSize):
     def tell(self, state: LedState, task: Task, batch: Batch, scores: Score) -> LedState:
         state = selection.accept(state, batch.mask, batch.points, scores)
         return state._replace(leader=state.leader.challenged(state.points, state.scores, task))
+
+    def roams(self, state: LedState, idle: Array) -> bool:
+        return True
 
 
 class Greedy(FixedSize):

@@ -47,7 +47,7 @@ def critical_difference(comparison: Comparison) -> Figure:
     """Heights are in lines of text, downward from the axis of ranks."""
     average, count = comparison.ranks["rank"].to_numpy(), len(comparison.methods)
     difference = comparison.friedman["critical_difference"].item()
-    groups = statistics.cliques(average, difference)
+    groups = statistics.cliques(average, np.inf if comparison.caveat else difference)
     first_line, left_side = 1 + 0.5 * len(groups), (count + 1) // 2
     margin, right = 0.04 * (count - 1), max(count, 1 + difference)
     figure = Figure(figsize=(6.5, 0.22 * (3 + first_line + left_side)))
@@ -60,6 +60,8 @@ def critical_difference(comparison: Comparison) -> Figure:
         ax.text(tick, -0.4, str(tick), ha="center")
     ax.plot([1, 1 + difference], [-1.8, -1.8], color="black", lw=1, marker="|")
     ax.text(1, -2.2, f"critical difference {difference:.2f}")
+    if comparison.caveat:
+        ax.text((1 + right) / 2, first_line + left_side + 0.5, comparison.caveat, ha="center", va="top")
     for place, (method, rank) in enumerate(zip(comparison.ranks["method"], average, strict=True)):
         left = place < left_side
         x, y = (1 - margin, first_line + place) if left else (count + margin, first_line + count - 1 - place)

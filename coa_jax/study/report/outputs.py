@@ -9,11 +9,11 @@ import jinja2
 import pandas as pd
 
 from coa_jax import __version__, checks
+from coa_jax.runtime.files import write_atomically
 from coa_jax.study.comparison import Comparison, compare
 from coa_jax.study.report import charts, drawing, markup, tables
 from coa_jax.study.report.convergence import convergence
 from coa_jax.study.results import Results
-from coa_jax.study.store import write_atomically
 
 
 def write(folder: Path, results: Results, control: str | None, figure_format: str) -> Path:

@@ -43,8 +43,8 @@ def number(value: float, form: str = ".2e") -> str:
     return "−" + text if value < 0 else text
 
 
-def _p(value: float) -> Entry:
-    return Entry(number(value, ".3f" if value >= 0.001 else ".1e"), value < ALPHA)
+def _p(value: float, counts: bool = True) -> Entry:
+    return Entry(number(value, ".3f" if value >= 0.001 else ".1e"), counts and value < ALPHA)
 
 
 def _least_in_bold(values: Any, form: str) -> list[Entry]:
@@ -103,16 +103,18 @@ def kappa(comparison: Comparison) -> Table:
 def pairwise(comparison: Comparison) -> Table:
     header = ["Rival", "By mean", "By significance", "R+", "R−", "Wilcoxon p", "with Holm"]
     header += ["Rank z", "p with Holm", "Median d", "Large d"]
+    post_hoc = not comparison.caveat
+    wilcoxon = post_hoc or len(comparison.rivals) == 1  # for two methods it is the test, and follows none
     rows = [
         [
             Entry(row.method),
             Entry(f"{row.mean_wins}/{row.mean_ties}/{row.mean_losses}"),
             Entry(f"{row.significant_wins}/{row.significant_ties}/{row.significant_losses}"),
             *(Entry(f"{total:g}") for total in (row.r_plus, row.r_minus)),
-            _p(row.wilcoxon_p),
-            _p(row.wilcoxon_p_holm),
+            _p(row.wilcoxon_p, wilcoxon),
+            _p(row.wilcoxon_p_holm, wilcoxon),
             Entry(number(row.rank_z, ".2f")),
-            _p(row.rank_p_holm),
+            _p(row.rank_p_holm, post_hoc),
             Entry(number(row.d_median, ".2f")),
             Entry(str(row.d_large)),
         ]
@@ -121,8 +123,11 @@ def pairwise(comparison: Comparison) -> Table:
     note = (
         f"Counts are wins/ties/losses of {comparison.control}; significance is Mann-Whitney's at 5% on each "
         "problem. R+ above R−, a positive z and a negative Cohen's d favour it. A large d is beyond 0.8 "
-        "either way. A bold p is below 0.05."
+        "either way. "
     )
+    note += "A bold p is below 0.05." if post_hoc else f"{comparison.caveat} None of them is marked."
+    if wilcoxon and not post_hoc:
+        note += " Wilcoxon's test of two methods stands alone, and is bold below 0.05."
     return Table(f"{comparison.control} against each rival", note, header, rows)
 
 

@@ -1,0 +1,61 @@
+"""Advice on errors that come from JAX, or from a library inside the objective."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+
+from coa_jax import checks
+from coa_jax.compat.tracing import is_being_traced
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_USE_SOLVE = (
+    "minimize cannot run under jit, vmap or grad; use solve there, "
+    "as in jax.vmap(lambda key, a: coa.solve(fun, bounds, key, args=(a,)))"
+)
+_THROW = (
+    "coa: Equinox raised this at one of the points. If it comes from diffrax, Optimistix or Lineax, pass "
+    "throw=False to the solve, and return NaN where its result is not successful; the search then goes on"
+)
+
+
+def explains_errors(*, traceable: bool) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """For a call that runs an objective. It also suggests keywords, and costs nothing until an error."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        check = checks.keyword_check(function)
+
+        @functools.wraps(function)
+        def explained(*args: P.args, **kwargs: P.kwargs) -> T:
+            check(kwargs)
+            try:
+                return function(*args, **kwargs)
+            except Exception as error:
+                if not traceable and is_being_traced():
+                    if _holds_tracers((args, kwargs)) or _is_about_a_tracer(error):
+                        raise TypeError(_USE_SOLVE) from error
+                    error.add_note(f"coa: {_USE_SOLVE}")
+                if "EquinoxRuntimeError" in f"{type(error).__name__} {error}":
+                    error.add_note(_THROW)
+                raise
+
+        return explained
+
+    return decorate
+
+
+def _holds_tracers(tree: Any) -> bool:
+    try:
+        return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    except (TypeError, ValueError):  # a dict whose keys cannot be sorted
+        return False
+
+
+def _is_about_a_tracer(error: BaseException | None) -> bool:
+    """One that the objective closes over fails wherever it is first used, with errors of many types."""
+    if error is None:
+        return False
+    return "tracer" in f"{type(error).__name__} {error}".lower() or _is_about_a_tracer(error.__context__)

@@ -1,0 +1,155 @@
+"""The front door."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from coa_jax import checks
+from coa_jax.api import advice, identity, running
+from coa_jax.api.result import Result
+from coa_jax.compat.forks import refuse_inherited_backend
+from coa_jax.loops.compiled.audit import Audit
+from coa_jax.loops.planning import host_dtype, make_setup
+from coa_jax.methods.protocol import Method
+from coa_jax.problem import bounds as bounds_parser
+from coa_jax.problem import constraints as constraints_parser
+from coa_jax.problem import seeds
+from coa_jax.problem.box import Box, make_box, starting_points
+from coa_jax.problem.objective import Objective, as_args, convention_of
+from coa_jax.problem.placement import Placement, parse_dtype, place, refuse_to_compile
+from coa_jax.runtime.cluster import Share
+from coa_jax.runtime.saving import checkpoint as checkpoints
+from coa_jax.runtime.watch import deadline_after
+from coa_jax.runtime.workers import pool as worker_pools
+
+
+@advice.explains_errors(traceable=False)
+def minimize(
+    fun: Callable,
+    bounds: Any,
+    args: Any = (),
+    *,
+    method: str | Method = "coa",
+    max_evals: float | None = None,
+    seed: Any = None,
+    runs: int | None = None,
+    x0: Any = None,
+    target: float | None = None,
+    max_time: float | None = None,
+    max_stall: int | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    checkpoint: Any = None,
+    jit: bool | None = None,
+    batched: bool = False,
+    vectorized: bool = False,
+    workers: Any = 1,
+    constraints: Any = (),
+    integrality: Any = None,
+    polish: bool = False,
+    dtype: Any = None,
+) -> Result:
+    """Find the least value of `fun(x, *args)` in a box.
+
+    Args:
+        fun: The objective, which returns one real number. NaN is worse than every number. It is
+            compiled if JAX can trace it, and otherwise called as plain Python.
+        bounds: One (low, high) pair per variable, a `scipy.optimize.Bounds`, or a dict of named bounds.
+        args: Further arguments of `fun`. Anything but a tuple or a list is one argument.
+        method: A name from `METHODS`, or an instance such as `COA(pop_size=50)`.
+        max_evals: The budget of each run, spent exactly unless another rule stops it. The default is
+            10,000 per variable. `1e5` is accepted.
+        seed: An int from 0 to 2⁶⁴ − 1, a JAX key, or a NumPy generator to draw one from. None draws
+            one, which the result records.
+        runs: A number of independent runs, spread over all cores, devices and processes.
+        x0: One point, or several along a leading axis. They replace the first random points of every run.
+        target: A run stops after the generation that finds a feasible value this low.
+        max_time: All runs stop this many seconds after the call began. Compilation is not cut short,
+            nor is an evaluation in this process; one in a worker is.
+        max_stall: A run stops after this many generations without a better point.
+        callback: Receives the result so far after each generation. A true value or `StopIteration`
+            stops all runs. It takes a compiled search back to Python every generation, which is slow.
+        progress: Show a bar with the best value, in a terminal or a notebook.
+        checkpoint: A file that saves the search as it goes. The same call resumes from it.
+        jit: True compiles or raises, False never traces, and None compiles if it can.
+        batched: `fun` and the constraints map (n, D) to (n,). A constraint may give (n, m). On the
+            host, one call has the points of all runs.
+        vectorized: They map (D, n) to (n,), as in SciPy. A constraint may give (m, n).
+        workers: A number of processes (-1 for one per core), an executor, a Dask client or a function
+            like `map`. It implies the host loop. A batched call is split among the workers.
+        constraints: One constraint or a list: functions with g(x) ≤ 0, or SciPy's constraints.
+        integrality: Which variables are whole numbers: a flag for each, one for all, or with named
+            bounds a dict of flags. Whole values arrive as floats.
+        polish: End with L-BFGS from the best point, within the same budget.
+        dtype: float64, the default unless the search is compiled for a TPU, or float32.
+
+    Returns:
+        The result, also after Ctrl-C. An exception from `fun` or `callback` passes through, with the
+            result so far as its `partial_result`. Ctrl-C before the first evaluation raises
+            `KeyboardInterrupt`, as there is no result yet.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> result = coa.minimize(lambda x: x @ x + 1, [(-5, 5)] * 2, max_evals=1000, seed=0)
+        >>> print(f"{result.fun:.3f} after {result.nfev} evaluations")
+        1.000 after 1000 evaluations
+    """
+    refuse_inherited_backend()
+    deadline = deadline_after(max_time)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, not {callback!r}")
+    runs = None if runs is None else checks.whole_number("runs", runs, 1, checks.MAX_RUNS)
+    workers = worker_pools.parse(workers)
+    limits = bounds_parser.parse(bounds)
+    if limits.traced:
+        raise TypeError("minimize cannot run under jit or vmap; use solve there")
+    conditions = constraints_parser.parse(constraints, limits.layout.dim)
+    objective = Objective(fun, as_args(args), limits.layout, convention_of(batched, vectorized), conditions)
+    box_of = functools.partial(make_box, limits, integrality=integrality)
+    placement = _place(objective, box_of, jit, workers, dtype)
+    box = box_of(placement.dtype)
+
+    share = Share.of(runs)
+    with share, checkpoints.opened(checkpoint, share) as store:
+        if dtype is None and not placement.traced:
+            placement = placement._replace(dtype=host_dtype(store.dtype if store else None))
+            box = box_of(placement.dtype)
+        setup = make_setup(
+            limits.layout,
+            box,
+            method=method,
+            max_evals=max_evals,
+            seed=share.common_seed(seeds.parse(store.seed if store and seed is None else seed)),
+            target=target,
+            max_stall=max_stall,
+            constraints=conditions,
+            x0=starting_points(x0, limits, box),
+            runs=runs,
+            polish=polish,
+        )
+        share.check_same_call(lambda: identity.of_call(objective, setup))
+        controls = running.Controls(share, workers, store, callback, deadline, progress)
+        return running.run(objective, setup, placement, bool(jit), controls)
+
+
+def _place(
+    objective: Objective, box_of: Callable[[np.dtype], Box], jit: bool | None, workers: Any, dtype: Any
+) -> Placement:
+    wanted, jit = parse_dtype(dtype), None if jit is None else checks.flag("jit", jit)
+    if workers != 1 and jit:
+        raise ValueError(
+            "workers call the objective as plain Python, so they cannot be combined with jit=True"
+        )
+    if workers != 1 or jit is False:
+        return Placement(wanted)
+    placement = place(objective, wanted, insist=bool(jit))
+    if placement.traced and not placement.traced.blind:
+        audit = Audit(objective, placement.traced, box_of(placement.dtype))
+        if fault := audit.before_search(insist=bool(jit)):
+            return refuse_to_compile(objective, fault, wanted, insist=bool(jit))
+    if dtype is not None and placement.dtype != wanted:
+        warnings.warn(f"searching in {placement.dtype}, because {placement.reason}", stacklevel=4)
+    return placement

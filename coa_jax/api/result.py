@@ -1,0 +1,217 @@
+"""What `minimize` and `Optimizer` report."""
+
+import dataclasses
+import operator
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from coa_jax.api.plotting import plot_convergence
+from coa_jax.core.ledger import Ledger
+from coa_jax.core.outcome import Outcome
+from coa_jax.loops.planning import Setup
+from coa_jax.problem.layout import refill
+from coa_jax.runtime.status import Status, succeeded
+
+_MESSAGES = {
+    Status.RUNNING: "The search is still running.",
+    Status.BUDGET: "The evaluation budget was spent.",
+    Status.TARGET: "The target value was reached.",
+    Status.STALL: "The best point stalled for max_stall generations.",
+    Status.TIME: "The time limit, max_time, was reached.",
+    Status.CALLBACK: "The callback asked to stop.",
+    Status.INTERRUPTED: "Interrupted by Ctrl-C (KeyboardInterrupt).",
+    Status.NOT_FINITE: "No finite best value was found: the objective returned NaN or infinity.",
+    Status.INFEASIBLE: "No feasible point was found; maxcv is the least constraint violation seen.",
+    Status.ERROR: "An exception stopped the search.",
+}
+_NOTHING_IN_TIME = "The time limit, max_time, was reached before any evaluation had finished."
+
+
+class History(NamedTuple):
+    """The best value so far, at up to 256 moments. Under constraints it rises when feasibility demands."""
+
+    nit: np.ndarray
+    nfev: np.ndarray
+    fun: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The outcome of a search, in NumPy values. With `runs=n`, each array has a leading axis of n.
+
+    Attributes:
+        x: The best point, in the form of the bounds. It is NaN if `nfev` is 0.
+        fun: Its value.
+        maxcv: Its largest constraint violation, beyond the tolerance of equalities; 0 if it is feasible.
+        nfev: The evaluations spent.
+        nit: The generations after the first batch.
+        success: One bool: whether every run ended in good order with a finite, feasible point.
+        status: Why each run stopped, as a number.
+        message: The same in words.
+        population: The last members that were evaluated, best first: by violation, then by value. Shorter
+            ones are padded with NaN. `x` may not be among them after a polish or a fresh start, or if the
+            method keeps only its latest points. A member whose value is NaN may be left out.
+        population_energies: Their values.
+        history: The best value so far at up to 256 moments, as the arrays `nit`, `nfev` and `fun`.
+            A run that stopped early repeats its last entry.
+        seed: The seed, which repeats this result.
+        runs: The number of runs, or None if `runs` was not given.
+        loop: "compiled" or "host".
+        dtype: The precision of the search.
+        note: Why the objective was not compiled, or not run in float64. Otherwise empty.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> result = coa.minimize(lambda x: x @ x + 1, [(-5, 5)] * 2, max_evals=1000, seed=0)
+        >>> result.success, result.message
+        (True, 'The evaluation budget was spent.')
+        >>> result.x.shape, result.loop
+        ((2,), 'compiled')
+    """
+
+    x: Any
+    fun: Any
+    maxcv: Any
+    nfev: Any
+    nit: Any
+    status: Any
+    population: Any
+    population_energies: np.ndarray
+    history: History
+    seed: int
+    runs: int | None
+    loop: str
+    dtype: np.dtype
+    note: str
+    _members: Any
+
+    @property
+    def success(self) -> bool:
+        return bool(np.all(succeeded(self.status)))
+
+    @property
+    def message(self) -> str:
+        counts = Counter(map(_message, np.ravel(self.status).tolist(), np.ravel(self.nfev).tolist()))
+        if len(counts) == 1:
+            return next(iter(counts))
+        return " ".join(f"{count} of {self.runs} runs: {message}" for message, count in counts.items())
+
+    def run(self, index: int) -> "Result":
+        """One run's result."""
+        count = self.runs or 1
+        if not -count <= operator.index(index) < count:
+            raise IndexError(f"there is no run {index} in a result of {count}")
+        if self.runs is None:
+            return self
+        members = int(self._members[index])
+        fresh = np.diff(self.history.nfev[index], prepend=0) > 0
+        return dataclasses.replace(
+            self,
+            x=_select(self.x, index),
+            fun=self.fun[index],
+            maxcv=self.maxcv[index],
+            nfev=int(self.nfev[index]),
+            nit=int(self.nit[index]),
+            status=int(self.status[index]),
+            population=_select(self.population, np.s_[index, :members]),
+            population_energies=self.population_energies[index, :members],
+            history=History(*(column[index, fresh] for column in self.history)),
+            runs=None,
+            _members=members,
+        )
+
+    @property
+    def best(self) -> "Result":
+        """The best run's result."""
+        return self if self.runs is None else self.run(int(np.lexsort((self.fun, self.maxcv))[0]))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw convergence on a Matplotlib axes, a new one by default, and return it.
+
+        It needs the `plot` extra.
+        """
+        return plot_convergence(self.history.nfev, self.history.fun, ax)
+
+    def __repr__(self) -> str:
+        best = self.best
+        rows = {"message": self.message, "success": self.success, "fun": f"{best.fun:.10g}"}
+        if self.runs is not None:
+            rows["fun"] = f"{best.fun:.10g} (best of {self.runs} runs; {_median(self.fun, self.maxcv)})"
+        with np.printoptions(precision=6, threshold=8, edgeitems=3, linewidth=100):
+            rows["x"] = str(_map(lambda leaf: leaf if leaf.ndim else float(f"{leaf:.6g}"), best.x))
+        if best.maxcv > 0:
+            rows["maxcv"] = f"{best.maxcv:.3g}"
+        rows |= {"nfev": best.nfev, "nit": best.nit, "seed": self.seed}
+        rows["loop"] = f"{self.loop}, {self.dtype}" + (f" ({self.note})" if self.note else "")
+        return "\n".join(f"{name:>8}: {value}" for name, value in rows.items())
+
+
+def _message(status: Status, nfev: int) -> str:
+    if nfev > 0:
+        return _MESSAGES[status]
+    if status == Status.NOT_FINITE:  # no other orderly ending can come before the first value
+        return _NOTHING_IN_TIME
+    return f"{_MESSAGES[status]} No evaluation had finished."
+
+
+def _median(fun: np.ndarray, maxcv: np.ndarray) -> str:
+    """An infeasible run's value may be far below any that is allowed, so it does not count."""
+    usable = np.sort(fun[np.isfinite(fun) & (maxcv == 0)])
+    count, kind = len(usable), "feasible" if (maxcv > 0).any() else "finite"
+    if count == 0:
+        return "none is feasible with a finite value" if kind == "feasible" else "none is finite"
+    median = usable[(count - 1) // 2] / 2 + usable[count // 2] / 2
+    return f"median {median:.10g}" + (f" of the {count} {kind}" if count < len(fun) else "")
+
+
+def _map(function: Any, tree: Any) -> Any:
+    return refill(tree, map(function, jax.tree.leaves(tree)))
+
+
+def _select(tree: Any, index: Any) -> Any:
+    return _map(lambda leaf: leaf[index], tree)
+
+
+def make_result(outcome: Outcome, setup: Setup, loop: str, note: str = "") -> Result:
+    """The result of a batch of outcomes. It shares no memory with the search."""
+    ledger, members = outcome.ledger, outcome.members.sum(axis=1)
+    ranked = np.arange(len(members))[:, None], _ranking(outcome)[:, : members.max()]
+    violation = ledger.score.violation
+    result = Result(
+        x=setup.layout.unravel(np.array(ledger.x)),
+        fun=np.array(ledger.score.value),
+        maxcv=np.zeros_like(ledger.score.value) if violation is None else np.array(violation),
+        nfev=ledger.nfev.astype(np.int64),
+        nit=ledger.nit.astype(np.int64),
+        status=outcome.status.astype(np.int64),
+        population=setup.layout.unravel(outcome.population[ranked]),
+        population_energies=outcome.energies[ranked],
+        history=_history(ledger),
+        seed=setup.seed,
+        runs=len(ledger.nfev),
+        loop=loop,
+        dtype=setup.dtype,
+        note=note,
+        _members=members,
+    )
+    return result.run(0) if setup.runs is None else result
+
+
+def _ranking(outcome: Outcome) -> np.ndarray:
+    """Each run's members from best to worst, and then its other rows. NumPy sorts NaN last."""
+    keys = outcome.energies, outcome.violations, ~outcome.members
+    return np.lexsort([key for key in keys if key is not None])
+
+
+def _history(ledger: Ledger) -> History:
+    """The slots that any run filled. Where a run has no entry, its previous one stands."""
+    nit, nfev = np.moveaxis(np.asarray(ledger.history_counts), -1, 0)
+    filled = nfev > 0
+    own = np.where(filled, np.arange(filled.shape[1]), filled.argmax(axis=1, keepdims=True))
+    latest = np.maximum.accumulate(own, axis=1)[:, filled.any(axis=0)]
+    nit, nfev, fun = (np.take_along_axis(column, latest, 1) for column in (nit, nfev, ledger.history_values))
+    return History(nit.astype(np.int64), nfev.astype(np.int64), fun)

@@ -1,0 +1,90 @@
+"""Taking up a search from its checkpoint, but never one that another objective made."""
+
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from coa_jax.api import identity
+from coa_jax.core.outcome import Outcome
+from coa_jax.loops.driver import Driver
+from coa_jax.loops.planning import Setup
+from coa_jax.problem.objective import Objective
+from coa_jax.problem.placement import Placement
+from coa_jax.runtime import rounding
+from coa_jax.runtime.saving import fingerprint, storage
+from coa_jax.runtime.saving.checkpoint import Checkpoint, Fingerprint
+from coa_jax.runtime.saving.storage import Arrays
+from coa_jax.runtime.status import Status
+
+_FEW_FAILURES = 100
+_MOST_CHECKED = 100  # runs
+
+
+def claim(store: Checkpoint, objective: Objective, setup: Setup, placement: Placement) -> Arrays:
+    def take_fingerprint() -> Fingerprint:
+        parts = {"code": fingerprint.of(*objective.call.functions)}
+        if placement.traced:  # this also shows what was read from files
+            parts["program"] = placement.traced.checksum()
+        return parts
+
+    return store.claim(identity.of_call(objective, setup), take_fingerprint)
+
+
+def resume(store: Checkpoint, saved: Arrays, driver: Driver, placement: Placement) -> None:
+    driver.restore(saved)
+    outcome = driver.outcome(Status.RUNNING)
+    spent = int(outcome.ledger.nfev.sum()) if outcome else 0
+    if outcome and spent and _calls_for_a_new_start(outcome, bool(store.edited)):
+        print(f"coa: no evaluation in {store.path} gave a value; starting again", file=sys.stderr)
+        driver.restore({})
+        return
+    # A file with no fingerprint gives no cause to spend a call on the host, unless a trace made it.
+    involves_a_trace = placement.traced is not None or not storage.holds(saved, "batch")
+    if outcome and (involves_a_trace if store.edited is None else store.edited):
+        _check_stored_values(store, driver, outcome)
+    print(f"coa: resuming from {store.path} after {spent:,} evaluations", file=sys.stderr)
+    if outcome and store.edited and (outcome.status != Status.RUNNING).all():
+        print(
+            "coa: the objective was edited, but that search has ended; use another path for a new one",
+            file=sys.stderr,
+        )
+
+
+def _calls_for_a_new_start(outcome: Outcome, edited: bool) -> bool:
+    """After nothing but NaN the objective has presumably been mended, unless a long hunt is under way."""
+    hunting = outcome.ledger.nfev.sum() > _FEW_FAILURES and (outcome.status == Status.RUNNING).any()
+    return bool(np.isnan(outcome.ledger.score.value).all() and (edited or not hunting))
+
+
+def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome) -> None:
+    """A mended bug leaves the values that were found as they are; another function does not."""
+    ledger: Any = outcome.ledger
+    runs = [
+        run for run in np.argsort(ledger.score.value)[:_MOST_CHECKED] if np.isfinite(ledger.score.value[run])
+    ]
+    for run in runs:
+        scale = rounding.typical(outcome.first_value(run))
+        _check(store, driver, ledger.x[run], [part[run] for part in ledger.score if part is not None], scale)
+        # Functions that differ by a factor can agree at their minimum, and do at 0. In version 1, COA+
+        # also stored a 0 for each row of its last batch that was not evaluated.
+        energies = outcome.energies[run]
+        members = np.flatnonzero(np.isfinite(energies) & (energies != 0))
+        if run == runs[0] and len(members):
+            _check(store, driver, outcome.population[run, members[-1]], [energies[members[-1]]], scale)
+
+
+def _check(store: Checkpoint, driver: Driver, x: np.ndarray, stored: list, scale: float) -> None:
+    fresh = []
+
+    def sample(point: np.ndarray) -> np.ndarray:
+        fresh.append([part[0] for part in driver.evaluate(point[None]) if part is not None])
+        return np.array(fresh[-1][: len(stored)], float)
+
+    # The host may have had the value in float32, whatever the search's precision.
+    with np.errstate(over="ignore"):
+        eps = float(np.finfo(np.float32 if np.float32(stored[0]) == stored[0] else x.dtype).eps)
+    samples = (partial(sample, point) for point in driver.setup.plan.box.around(x, eps))
+    if not rounding.is_reproduced(np.array(stored, float), samples, eps, scale):
+        raise store.other_objective(stored, fresh[0][: len(stored)])

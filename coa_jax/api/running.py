@@ -1,0 +1,116 @@
+"""Carrying a checked call of `minimize` to its end, on the loop that its objective allows."""
+
+import contextlib
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coa_jax.api import resuming
+from coa_jax.api.result import Result, make_result
+from coa_jax.core.outcome import Outcome
+from coa_jax.loops.compiled.audit import Audit
+from coa_jax.loops.compiled.driver import CompiledDriver
+from coa_jax.loops.driver import Driver
+from coa_jax.loops.host.driver import HostDriver
+from coa_jax.loops.planning import Setup
+from coa_jax.problem.objective import Objective
+from coa_jax.problem.placement import Placement, has_changed, refuse_to_compile
+from coa_jax.runtime.cluster import Share
+from coa_jax.runtime.progress import ProgressBar
+from coa_jax.runtime.saving.checkpoint import Checkpoint
+from coa_jax.runtime.saving.storage import Arrays
+from coa_jax.runtime.status import Status
+from coa_jax.runtime.watch import Watch
+
+_CALLER = 5  # frames from here to the user's call
+
+
+class Controls(NamedTuple):
+    """The options that change no bit of a search, only where it runs and who hears of it."""
+
+    share: Share
+    workers: Any
+    store: Checkpoint | None
+    callback: Callable[[Result], Any] | None
+    deadline: float
+    progress: bool
+
+
+def run(objective: Objective, setup: Setup, placement: Placement, insist: bool, controls: Controls) -> Result:
+    """With `insist`, a trace that proves false is an error. Otherwise the host searches again."""
+    store = controls.store
+    if store and "host" in store.notes and not insist:
+        placement = Placement(placement.dtype, reason=store.notes["host"])
+    saved = resuming.claim(store, objective, setup, placement) if store else {}
+    outcome, stop = _search(objective, setup, placement, controls, saved)
+    fault = ""
+    with contextlib.suppress(KeyboardInterrupt):  # the search is worth more than its check
+        fault, outcome = _check(objective, setup, placement, outcome, controls.callback is not None)
+    if fault:
+        placement = refuse_to_compile(
+            objective, f"at the compiled search's answer, {fault}", placement.dtype, insist
+        )
+        if store:
+            store.notes["host"] = placement.reason
+            store.save({}, last=False)
+        if stop == Status.INTERRUPTED:
+            raise KeyboardInterrupt  # there is nothing true to return
+        print(f"coa: {placement.reason}; searching again on the host", file=sys.stderr)
+        outcome, _ = _search(objective, setup, placement, controls, {})
+    with setup.scope():
+        return controls.share.pool(
+            outcome, lambda runs: make_result(runs, setup, placement.loop, placement.reason)
+        )
+
+
+def _check(
+    objective: Objective, setup: Setup, placement: Placement, outcome: Outcome, has_callback: bool
+) -> tuple[str, Outcome]:
+    if not placement.traced:
+        return "", outcome
+    # Blind code reads no file, so only a callback could have changed it.
+    may_change = has_callback or not placement.traced.blind
+    if may_change and has_changed(objective, placement.traced, placement.dtype):
+        warnings.warn(
+            "the objective changed during the search, which minimised it as it was at the start; "
+            "pass jit=False to have it read files and globals at every call",
+            stacklevel=_CALLER,
+        )
+        return "", outcome
+    return Audit(objective, placement.traced, setup.plan.box).at_answer(outcome)
+
+
+def _search(
+    objective: Objective, setup: Setup, placement: Placement, controls: Controls, saved: Arrays
+) -> tuple[Outcome, Status]:
+    share, workers, store, callback, deadline, progress = controls
+    driver: Driver
+    if placement.traced:
+        driver = CompiledDriver(setup, placement.traced, share.numbers)
+    else:
+        driver = HostDriver(setup, objective, workers, share.numbers)
+
+    def report(stop: Status) -> Result | None:
+        outcome = driver.outcome(stop)
+        return outcome and make_result(outcome, setup, placement.loop, placement.reason)
+
+    with contextlib.closing(driver):
+        if store and saved:
+            resuming.resume(store, saved, driver, placement)
+        save = (lambda last: store.save(driver.snapshot(), last)) if store else None
+        bar = (
+            ProgressBar(len(share.numbers) * int(setup.plan.budget), "evals", _measure) if progress else None
+        )
+        stop = Watch(report, save, callback, deadline, bar).supervise(driver.run)
+        if (outcome := driver.outcome(stop)) is None:
+            raise KeyboardInterrupt  # nothing was evaluated, so there is nothing to return
+    return outcome, stop
+
+
+def _measure(result: Result) -> tuple[int, str]:
+    best = result.best
+    violation = f", violation {best.maxcv:.3g}" if best.maxcv > 0 else ""
+    return int(np.sum(result.nfev)), f"best {best.fun:.8g}{violation}"

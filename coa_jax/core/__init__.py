@@ -1,0 +1,1 @@
+"""One generation of one run, and its ledger. Pure JAX."""

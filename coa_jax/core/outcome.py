@@ -1,0 +1,81 @@
+"""What there is to report about a run, as arrays of a fixed shape."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from coa_jax.core import search
+from coa_jax.core.ledger import Ledger
+from coa_jax.core.score import Score
+from coa_jax.core.search import Plan, Run
+from coa_jax.methods.parts.indexing import count_up
+from coa_jax.runtime.status import Status, succeeded
+
+
+def status_of(plan: Plan, run: Run, stop: Any) -> Array:
+    """`stop` is the status of a run that its own rules have not ended."""
+    ledger, status = run.ledger, jnp.asarray(stop, jnp.int32)
+    for happened, ending in [
+        (search.stalled(plan, run), Status.STALL),
+        (ledger.nfev >= plan.budget, Status.BUDGET),
+        (search.reached_target(plan, ledger), Status.TARGET),
+    ]:
+        status = jnp.where(happened, ending.value, status)
+    # A run that ended in good order has still failed if it has nothing to show.
+    value, violation = ledger.score
+    verdict = jnp.where(jnp.isfinite(value), status, Status.NOT_FINITE.value)
+    if violation is not None:
+        infeasible = (violation > 0) & (jnp.isfinite(value) | _was_skipped(ledger.score))
+        verdict = jnp.where(infeasible, Status.INFEASIBLE.value, verdict)
+    return jnp.where(succeeded(status), verdict, status)
+
+
+class Outcome(NamedTuple):
+    ledger: Ledger
+    status: Any
+    members: Any  # a flag for each row of the population that counts; the others are NaN
+    population: Any  # in the method's own order
+    energies: Any
+    violations: Any
+
+    def first_value(self, run: int) -> Any:
+        """The best of a run's first batch, as an array that is empty before it. For a batch in NumPy."""
+        return self.ledger.history_values[run][self.ledger.history_counts[run, :, 1] > 0][:1]
+
+
+def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
+    points, scores, size = plan.method.population(run.state)
+    live = (count_up(len(points)) < size) & _were_evaluated(plan, run, scores)
+    return Outcome(
+        ledger=run.ledger,
+        status=status_of(plan, run, stop),
+        members=live,
+        population=jnp.where(live[:, None], plan.box.decode(points), jnp.nan),
+        energies=jnp.where(live, scores.value, jnp.nan),
+        violations=scores.violation,
+    )
+
+
+def _were_evaluated(plan: Plan, run: Run, scores: Score) -> Array:
+    """The members whose points the objective has certainly seen.
+
+    A method that starts from a cut batch holds the other rows with a value of NaN. Where that may have
+    happened, they cannot be told from members that failed.
+    """
+    first_rows = len(jax.eval_shape(search.first_batch, plan, jnp.int32(0)).points)
+    doubtful = (jnp.minimum(run.ledger.nfev, plan.pause) < first_rows) | search.may_restart(plan, run)
+    return ~(doubtful & jnp.isnan(scores.value)) & ~_was_skipped(scores)
+
+
+def _was_skipped(score: Score) -> Array:
+    """Whether `keep_feasible` kept the objective from a point. Any other NaN has an infinite violation."""
+    if score.violation is None:
+        return jnp.zeros(score.value.shape, bool)
+    return jnp.isnan(score.value) & jnp.isfinite(score.violation)
+
+
+def outcomes(plan: Plan, stop: Any, runs: Run) -> Outcome:
+    return jax.vmap(partial(outcome, plan, stop))(runs)

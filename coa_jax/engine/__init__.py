@@ -1,1 +1,0 @@
-"""The loops that join a method to a problem."""

@@ -1,0 +1,174 @@
+"""The driver for objectives that JAX can trace."""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from coa_jax.compat.errors import is_out_of_memory
+from coa_jax.core.outcome import Outcome
+from coa_jax.core.score import Score
+from coa_jax.core.search import Run
+from coa_jax.loops import footprint
+from coa_jax.loops.compiled import cache, deadlock, loop, programs
+from coa_jax.loops.compiled.lanes import Lanes
+from coa_jax.loops.driver import Driver
+from coa_jax.loops.planning import Setup
+from coa_jax.loops.polish import differences, gradient
+from coa_jax.loops.polish.incumbent import Incumbent, credit, stack, untouched
+from coa_jax.problem.tracing import Traced
+from coa_jax.runtime import machine
+from coa_jax.runtime.saving import storage
+from coa_jax.runtime.status import Status
+from coa_jax.runtime.watch import Watch
+
+
+class _Progress(NamedTuple):
+    pieces: list[Run]
+    polished: bool = False
+
+
+class CompiledDriver(Driver):
+    """The runs are cut into pieces of one size, and the last piece is filled up with copies of a run."""
+
+    def __init__(self, setup: Setup, traced: Traced, numbers: np.ndarray) -> None:
+        self.setup, self._formula, self._numbers = setup, traced.formula, numbers
+        self._lanes = Lanes(deadlock.safe_lanes(machine.lanes()[: len(numbers)], setup, traced), setup)
+        self._now = _Progress([])
+        self._data = self._on_each_device(traced.data)
+        self._plans = self._on_each_device(setup.plan)
+        try:
+            self._size, self._programs = self._fit()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def polished(self) -> bool:
+        return self._now.polished
+
+    def search(self, watch: Watch) -> None:
+        data, compiled = self._data, self._programs
+        plans = self._on_each_device(self.setup.phase(self.polished))
+        if not self._now.pieces:
+            pieces = self._split(self._numbers)
+            self._now = _Progress(
+                self._lanes.map(lambda at, ids: compiled[at].start(data[at], plans[at], ids), pieces)
+            )
+            watch.tick()
+
+        def advance(at: Any, runs: Run, steps: Any) -> tuple:
+            return programs.advance(compiled[at], data[at], plans[at], runs, steps)
+
+        single = watch.needs_every_generation
+        for pieces in self._lanes.rounds(advance, self._now.pieces, watch.deadline, single):
+            moved = single and self._spent(pieces) > self._spent(self._now.pieces)
+            self._now = self._now._replace(pieces=pieces)
+            (watch.generation if moved else watch.tick)()
+
+    def polish(self, watch: Watch) -> None:
+        with self.setup.scope():
+            data = self._data[self._lanes.devices[0]]
+            key = gradient.derivative_key(self._formula, data, self.setup.plan.box.low)
+        incumbents = self._descend(key, watch) if key else self._descend_without_gradient(watch)
+        pairs = list(zip(self._now.pieces, incumbents, strict=True))
+        self._now = _Progress(self._lanes.map(lambda at, pair: credit(self._plans[at], *pair), pairs), True)
+
+    def evaluate(self, points: np.ndarray) -> Score:
+        with self.setup.scope():
+            return loop.scores_of(self._formula, self._data[self._lanes.devices[0]], points)
+
+    def outcome(self, stop: Status) -> Outcome | None:
+        # Not in the lanes: after Ctrl-C they may still be busy.
+        parts = [self.setup.outcome(runs, stop) for runs in self._now.pieces]
+        return self._join(parts) if parts else None
+
+    def snapshot(self) -> storage.Arrays:
+        pieces, polished = self._now
+        return storage.pack("runs", self._join(pieces)) | {"polished": np.array(polished)} if pieces else {}
+
+    def restore(self, arrays: storage.Arrays) -> None:
+        self._now = _Progress([])
+        if storage.holds(arrays, "runs"):
+            like = jax.tree.map(
+                lambda leaf: jax.ShapeDtypeStruct((len(self._numbers), *leaf.shape[1:]), leaf.dtype),
+                self._programs[self._lanes.devices[0]].runs_like,
+            )
+            self._now = _Progress(
+                self._split(storage.unpack("runs", arrays, like)), bool(arrays.get("polished"))
+            )
+
+    def close(self) -> None:
+        self._lanes.close()
+
+    def _on_each_device(self, tree: Any) -> dict:
+        with self.setup.scope():
+            return {device: jax.device_put(tree, device) for device in set(self._lanes.devices)}
+
+    def _fit(self) -> tuple[int, dict]:
+        """A piece size, and each device's programs. Only a compiled program knows its need for memory."""
+        devices, count = list(dict.fromkeys(self._lanes.devices)), len(self._numbers)
+        stages = loop.worthwhile_stages(self._formula, self.setup.plan, count * int(self.setup.plan.budget))
+        most = machine.most_runs_per_piece(devices[0], self.setup.batch_elements)
+        while True:
+            size = machine.piece_size(count, len(self._lanes.devices), most)
+
+            def build(at: Any, size: int) -> programs.Programs:
+                return programs.compile_for(at, self._formula, stages, self._data[at], self.setup, size)
+
+            try:
+                built = self._lanes.map(build, [size] * len(devices))
+            except jax.errors.JaxRuntimeError as error:
+                # An accelerator's compiler refuses a program that cannot fit, and so gives no figure.
+                if size == 1 or not is_out_of_memory(error):
+                    raise
+                most = size // 2
+                continue
+            most = programs.runs_that_fit(devices[0], built[0], size)
+            if most >= size:
+                if devices[0].platform == "cpu":
+                    footprint.check_fits(built[0].working_bytes, "one generation of one run")
+                return size, dict(zip(devices, built, strict=True))
+
+    def _split(self, tree: Any) -> list:
+        count = len(self._numbers)
+        rows = np.minimum(np.arange(math.ceil(count / self._size) * self._size), count - 1)
+        return [
+            jax.tree.map(lambda leaf, part=part: leaf[part], tree) for part in rows.reshape(-1, self._size)
+        ]
+
+    def _join(self, pieces: list) -> Any:
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(self._numbers)], *pieces)
+
+    def _spent(self, pieces: list[Run]) -> int:
+        return int(self._join([runs.ledger.nfev for runs in pieces]).sum())
+
+    def _descend(self, key: Hashable, watch: Watch) -> list[Incumbent]:
+        program = cache.remember(
+            self._formula, key, lambda: jax.jit(partial(gradient.advance_all, self._formula))
+        )
+        allowance = np.int32(self.setup.polish_evals)
+
+        def advance(at: Any, descents: gradient.Descent, steps: Any) -> tuple:
+            return program(self._data[at], self._plans[at].box, allowance, descents, steps)
+
+        starts = self._lanes.map(lambda at, runs: gradient.start_all(self._plans[at], runs), self._now.pieces)
+        incumbents = []
+        for descents in self._lanes.rounds(advance, starts, watch.deadline):
+            incumbents = [descent.incumbent for descent in descents]
+            watch.tick()
+        return incumbents
+
+    def _descend_without_gradient(self, watch: Watch) -> list[Incumbent]:
+        runs = self._join(self._now.pieces)
+
+        def evaluate(points: np.ndarray) -> Score:
+            watch.tick()
+            return self.evaluate(points)
+
+        incumbents = untouched(runs.ledger)
+        differences.refine_all(evaluate, self.setup, runs, incumbents)
+        return self._split(stack(incumbents))

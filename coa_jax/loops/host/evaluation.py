@@ -1,0 +1,74 @@
+"""Calling the user's functions on the host."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from coa_jax.loops.host.search import PendingScores
+from coa_jax.problem.objective import Objective
+from coa_jax.runtime.workers import pool as worker_pools
+from coa_jax.runtime.workers.protocol import Crash, Wait
+
+_REPORTED = 5  # crashes described one by one; the rest are only counted
+_PATIENCE = 12  # calls that may crash before any returns
+
+
+class Evaluator:
+    def __init__(self, objective: Objective, workers: Any) -> None:
+        call: Any = objective.call
+        self._objective, self._pool = objective, worker_pools.start(workers, call, call.functions)
+        self._crashes, self._any_returned = 0, False
+
+    def fill(
+        self,
+        points: np.ndarray,
+        rows: np.ndarray,
+        pending: PendingScores,
+        tick: Callable[[], None],
+        wait: Wait,
+    ) -> None:
+        """Score the given rows of `points`. Each score is entered as soon as it is known."""
+        if len(rows) == 0:
+            return
+        objective = self._objective
+        calls: Any
+        if objective.convention == "point":
+            calls = rows[:, None]
+            arguments = list(
+                points[rows] if objective.layout.flat else map(objective.layout.unravel, points[rows])
+            )
+        else:
+            calls = np.array_split(rows, min(self._pool.count, len(rows)))
+            arguments = [objective.present(points[call]) for call in calls]
+        plain = objective.convention == "point" and not objective.constraints and points.dtype == np.float64
+        numbers, values, known = rows.tolist(), pending.scores.value, pending.known
+
+        def deliver(k: int, outputs: list | Crash) -> None:
+            if isinstance(outputs, Crash):
+                self._note_crash(outputs, arguments[k])
+                pending.enter(calls[k], np.nan, np.inf)
+            else:
+                self._any_returned = True
+                if plain and isinstance(outputs[0], float):  # the usual case needs no checks
+                    values[numbers[k]], known[numbers[k]] = outputs[0], True
+                else:
+                    with np.errstate(over="ignore", invalid="ignore"):
+                        pending.enter(calls[k], *objective.read(points[calls[k]], outputs, np))
+            tick()
+
+        self._pool.run(arguments, deliver, wait)
+
+    def close(self) -> None:
+        self._pool.close()
+        if self._crashes > _REPORTED:
+            print(f"coa: {self._crashes:,} calls crashed in all", file=sys.stderr)
+
+    def _note_crash(self, crash: Crash, argument: Any) -> None:
+        self._crashes += 1
+        if self._crashes >= _PATIENCE and not self._any_returned:
+            raise RuntimeError(f"all of the first {self._crashes} calls crashed; at the last, {crash.reason}")
+        if self._crashes <= _REPORTED:
+            with np.printoptions(threshold=12):
+                print(f"coa: a call counts as NaN, as {crash.reason} at x = {argument}", file=sys.stderr)

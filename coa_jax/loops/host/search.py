@@ -1,0 +1,197 @@
+"""Ask and tell on the host: the compiled loop's own functions, with the evaluation left to the caller."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from coa_jax.compat.forks import refuse_inherited_backend
+from coa_jax.core.score import Score
+from coa_jax.core.search import Plan, Run
+from coa_jax.loops.host import turn
+from coa_jax.loops.host.packing import Packing
+from coa_jax.loops.planning import Setup, first_batches
+from coa_jax.methods.protocol import Batch
+from coa_jax.runtime.compiling.builds import trace_settings
+from coa_jax.runtime.saving import storage
+
+
+class PendingScores(NamedTuple):
+    """The scores of a batch as they come in, one row per point."""
+
+    scores: Score
+    known: np.ndarray
+
+    @classmethod
+    def blank(cls, rows: int, dtype: np.dtype, constrained: bool) -> "PendingScores":
+        violation = np.zeros(rows, dtype) if constrained else None
+        return cls(Score(np.zeros(rows, dtype), violation), np.zeros(rows, bool))
+
+    def enter(self, rows: Any, values: Any, violations: Any = None) -> None:
+        self.scores.value[rows] = values
+        if self.scores.violation is not None:
+            self.scores.violation[rows] = violations
+        self.known[rows] = True
+
+
+class _Turn(NamedTuple):
+    """The compiled turn, and where in a frame's words it has what each generation needs."""
+
+    program: Any
+    packing: Packing
+    spans: list[slice]  # of the scores, the points and `wanted`
+    x64: bool
+
+    @classmethod
+    def of(cls, packing: Packing, x64: bool) -> "_Turn":
+        with jax.enable_x64(x64):
+            program = turn.build(packing, trace_settings()).compiled
+        return cls(program, packing, packing.spans(len(jax.tree.leaves(packing.like[:3]))), x64)
+
+    def __reduce__(self) -> tuple:
+        """An `Optimizer` may be copied or pickled, which a compiled program cannot."""
+        return _Turn.of, (self.packing, self.x64)
+
+
+class HostSearch(NamedTuple):
+    """A batch of runs with their next points. Only `pending` changes; `told` gives the next search."""
+
+    setup: Setup
+    numbers: np.ndarray
+    turn: _Turn | None  # None during the first batch
+    state: Any  # a packed frame; during the first batch, what `parts` gives
+    points: np.ndarray  # all runs' rows in one matrix, as the objective receives them
+    wanted: np.ndarray  # the rows that count
+    pending: PendingScores
+
+    @classmethod
+    def first(cls, setup: Setup, plan: Plan, numbers: np.ndarray, constrained: bool) -> "HostSearch":
+        setup = setup.on_host()
+        with setup.scope():
+            _compile_side_by_side(setup, plan, numbers, constrained)
+            batch = jax.device_get(first_batches(plan, numbers))
+        return cls._holding(setup, numbers, (plan, None, batch), constrained)
+
+    @classmethod
+    def _holding(cls, setup: Setup, numbers: np.ndarray, parts: tuple, constrained: bool) -> "HostSearch":
+        plan, runs, batch = parts
+        with setup.scope():
+            points, wanted = turn.points_of(plan, batch), np.asarray(batch.mask).ravel()
+            pending = PendingScores.blank(len(points), setup.dtype, constrained)
+            if runs is None:
+                return cls(setup, numbers, None, parts, points, wanted, pending)
+            frame = turn.Frame(pending.scores, points, wanted, *parts)
+            packing = Packing.of(frame)
+            return cls(
+                setup, numbers, _Turn.of(packing, setup.x64), packing.pack(frame), points, wanted, pending
+            )
+
+    @property
+    def parts(self) -> tuple[Plan, Any, Batch]:
+        """The plan, the runs and the batch."""
+        return self.state if self.turn is None else self.turn.packing.unpack(self.state)[3:]
+
+    @property
+    def in_first_batch(self) -> bool:
+        return self.turn is None
+
+    @property
+    def missing(self) -> np.ndarray:
+        """The rows that still need a score."""
+        return (self.wanted > self.pending.known).nonzero()[0]
+
+    @property
+    def done(self) -> bool:
+        return not np.count_nonzero(self.wanted)
+
+    def told(self) -> "HostSearch":
+        """The search after this batch, whose scores must all be known."""
+        if self.turn is None:
+            return self.continued(self.parts[0], self.begun())
+        program, _, (*score_spans, points_span, wanted_span), _ = self.turn
+        words, (value, violation) = self.state.copy(), self.pending.scores
+        for span, field in zip(score_spans, (value, violation), strict=False):
+            words[span] = field.view(np.uint32)
+        words = np.asarray(program(words))
+        return HostSearch(
+            self.setup,
+            self.numbers,
+            self.turn,
+            words,
+            words[points_span].view(value.dtype).reshape(len(value), -1),
+            words[wanted_span] != 0,
+            PendingScores.blank(len(value), value.dtype, violation is not None),
+        )
+
+    def continued(self, plan: Plan, runs: Run) -> "HostSearch":
+        """The search from other runs or under another plan."""
+        # Telling an empty batch changes nothing, so one program serves for every ask.
+        empty = jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), self._batch_like(plan, runs))
+        return self._with(plan, runs, empty).told()
+
+    def runs_so_far(self) -> Any:
+        """The runs as they would be if the batch were cut to the rows already known."""
+        if not self.pending.known.any():
+            return self.parts[1]
+        if self.in_first_batch:
+            return self.begun()
+        return self._with(*self._known_parts())._replace(pending=self.pending).told().parts[1]
+
+    def begun(self) -> Run:
+        """The runs after the known rows of their first batch, if any."""
+        refuse_inherited_backend()  # an Optimizer may have been made before a fork
+        plan, _, batch = self._known_parts()
+        with self.setup.scope():
+            return jax.device_get(turn.begin(plan, self.numbers, batch, self.pending.scores))
+
+    def _known_parts(self) -> tuple[Plan, Any, Batch]:
+        plan, runs, batch = self.parts
+        known: Any = self.pending.known.reshape(batch.mask.shape).copy()
+        return plan, runs, batch._replace(mask=known)
+
+    def snapshot(self) -> storage.Arrays:
+        _, runs, batch = self.parts
+        return (
+            storage.pack("runs", runs) | storage.pack("batch", batch) | storage.pack("pending", self.pending)
+        )
+
+    def restored(self, plan: Plan, arrays: storage.Arrays) -> "HostSearch":
+        """The search that `snapshot` saved. `self` must be in its first batch."""
+        _, runs, like = self.parts
+        if storage.holds(arrays, "runs"):
+            with self.setup.scope():
+                runs_like = turn.begin.build(plan, self.numbers, like, self.pending.scores).shapes
+            runs = storage.unpack("runs", arrays, runs_like)
+            if not storage.holds(arrays, "batch"):  # saved by the compiled loop
+                return self.continued(plan, runs)
+            like = self._batch_like(plan, runs)
+        restored = self._with(plan, runs, storage.unpack("batch", arrays, like))
+        if restored.done and runs is not None:  # perhaps by a stopping rule that has since changed
+            return self.continued(plan, runs)
+        return restored._replace(pending=storage.unpack("pending", arrays, restored.pending))
+
+    def _with(self, plan: Plan, runs: Run | None, batch: Batch) -> "HostSearch":
+        return self._holding(
+            self.setup, self.numbers, (plan, runs, batch), self.pending.scores.violation is not None
+        )
+
+    def _batch_like(self, plan: Plan, runs: Run) -> Batch:
+        with self.setup.scope():
+            return turn.ask.build(plan, runs).shapes
+
+
+def _compile_side_by_side(setup: Setup, plan: Plan, numbers: np.ndarray, constrained: bool) -> None:
+    """Begin on all programs of a search. Each gives the shapes for the next, before it is compiled."""
+
+    def on_host(shapes: Any) -> Any:  # what comes back from NumPy is never weakly typed
+        return jax.tree.map(lambda like: jax.ShapeDtypeStruct(like.shape, like.dtype), shapes)
+
+    first = first_batches.build(plan, numbers)
+    first.start()
+    batch = on_host(first.shapes)
+    scores = PendingScores.blank(batch.mask.size, setup.dtype, constrained).scores
+    begin = turn.begin.build(plan, numbers, batch, scores)
+    begin.start()
+    runs = on_host(begin.shapes)
+    turn.build(Packing.of(turn.frame_like(plan, runs)), trace_settings()).start()
+    setup.prepare_outcome(runs)

@@ -1,0 +1,1 @@
+"""Workers, devices, progress, stopping and stored files. Nothing here knows a search."""

@@ -1,0 +1,1 @@
+"""Compiling programs side by side, and keeping them for later processes."""
