@@ -1,0 +1,88 @@
+"""What a suite is, and how its runs are stored and resumed."""
+
+import time
+from collections.abc import Callable, Iterator
+from importlib import metadata
+from typing import NamedTuple
+
+from experiments import store
+
+_SAVE_EVERY = 5.0  # seconds; some runs are quicker than a write
+
+
+class Case(NamedTuple):
+    """One run. `run` counts from 1, and is the seed and, in COCO's suites, the instance."""
+
+    problem: str
+    dim: int
+    budget: int  # 0 leaves it to the contender
+    run: int
+
+
+class Key(NamedTuple):
+    contender: str
+    problem: str
+    dim: int
+    budget: int
+    run: int
+
+    @property
+    def case(self) -> Case:
+        return Case(*self[1:])
+
+
+class Outcome(NamedTuple):
+    error: float
+    evals: int
+
+
+class Row(NamedTuple):
+    error: float
+    evals: int
+    library: str
+
+
+Outcomes = Iterator[tuple[Case, Outcome]]
+
+
+class Contender(NamedTuple):
+    library: str
+    run: Callable[[list[Case]], Outcomes]  # given the missing cases, so that it may share work among them
+
+
+class Suite(NamedTuple):
+    table: store.Table
+    cases: list[Case]
+    contenders: dict[str, Contender]
+
+
+def table_of(name: str) -> store.Table:
+    return store.Table(store.RESULTS / f"auto-{name}.csv.gz", Key, Row)
+
+
+def one_by_one(library: str, search: Callable[[Case], Outcome]) -> Contender:
+    return Contender(library, lambda cases: ((case, search(case)) for case in cases))
+
+
+def fill(table: store.Table, name: str, contender: Contender, cases: list[Case]) -> None:
+    """Run the cases that are missing, and store them as they finish."""
+    stored = store.read(table)
+    if not (missing := [case for case in cases if Key(name, *case) not in stored]):
+        return
+    print(f"running {name} on {len(missing)} cases", flush=True)
+    maker = f"{contender.library} {metadata.version(contender.library)}"
+    fresh, saved = {}, time.monotonic()
+    try:
+        for case, (error, evals) in contender.run(missing):
+            fresh[Key(name, *case)] = [Row(float(f"{error:.10g}"), int(evals), maker)]
+            if time.monotonic() - saved > _SAVE_EVERY:
+                store.update(table, fresh)
+                fresh, saved = {}, time.monotonic()
+    finally:
+        if fresh:
+            store.update(table, fresh)
+
+
+def discard(table: store.Table, name: str, cases: list[Case]) -> None:
+    stale = {Key(name, *case) for case in cases}
+    store.write(table, {key: rows for key, rows in store.read(table).items() if key not in stale})
