@@ -59,7 +59,7 @@ def ours(method: str, case: Case) -> Outcome:
         method=method,
         max_evals=case.budget,
         seed=case.run,
-        constraints=[kind for kind, n in zip(kinds, g_problems.constraint_counts(problem), strict=True) if n],
+        constraints=g_problems.present(problem, kinds),
         target=problem.best + 0.9 * SOLVED * abs(problem.best),
         jit=False,
     )
@@ -67,7 +67,10 @@ def ours(method: str, case: Case) -> Outcome:
 
 
 def slsqp(case: Case) -> Outcome:
-    """From random starts. Its answer is whichever end point the judge likes best, which favours it."""
+    """From random starts, at its defaults: tighter tolerances and more iterations solve no more.
+
+    Its answer is whichever end point the judge likes best, which favours it.
+    """
     problem, rng = problem_of(case), np.random.default_rng(case.run)
     low, high = np.transpose(problem.bounds)
     error, evals = np.inf, 0
@@ -87,7 +90,7 @@ def slsqp(case: Case) -> Outcome:
         {"type": "ineq", "fun": lambda x: -evaluate(inside(x))[1]},
         {"type": "eq", "fun": lambda x: evaluate(inside(x))[2]},
     ]
-    constraints = [kind for kind, n in zip(kinds, g_problems.constraint_counts(problem), strict=True) if n]
+    constraints = g_problems.present(problem, kinds)
     with contextlib.suppress(TimeoutError), warnings.catch_warnings(action="ignore"):
         while error > SOLVED:
             end = optimize.minimize(
@@ -96,13 +99,10 @@ def slsqp(case: Case) -> Outcome:
                 method="SLSQP",
                 bounds=problem.bounds,
                 constraints=constraints,
-                options=SLSQP_OPTIONS,
             )
             error = min(error, g_problems.relative_error(problem, inside(end.x)))
     return Outcome(error, evals)
 
-
-SLSQP_OPTIONS = {"maxiter": 100, "ftol": 1e-6}
 
 SUITE = Suite(
     table_of("constrained"),

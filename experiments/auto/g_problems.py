@@ -78,3 +78,8 @@ def relative_error(problem: Problem, x: np.ndarray) -> float:
 def constraint_counts(problem: Problem) -> tuple[int, int]:
     _, g, h = problem.formula(*np.mean(problem.bounds, axis=1).tolist())
     return len(g), len(h)
+
+
+def present(problem: Problem, kinds: list) -> list:
+    """Of a form of the inequalities and one of the equalities, those that the problem has."""
+    return [kind for kind, count in zip(kinds, constraint_counts(problem), strict=True) if count]

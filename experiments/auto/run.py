@@ -5,7 +5,8 @@
     python -m experiments.auto.run constrained auto --redo --problems G5 "G1?-scaled" --runs 1 2 3
     python -m experiments.auto.report
 
-The runs go to experiments/results/auto-SUITE.csv.gz.
+The runs go to experiments/results/auto-SUITE.csv.gz. `ngopt` needs an environment of its own, with
+`pip install nevergrad "numpy<2.4"` as well: Nevergrad 1.0.12 fails under later versions of NumPy.
 """
 
 import argparse
@@ -13,10 +14,9 @@ import fnmatch
 from pathlib import Path
 
 from experiments import store
-from experiments.auto import constrained, runs
+from experiments.auto import runs
 from experiments.auto.runs import Case
-
-SUITES = {"constrained": constrained.SUITE}
+from experiments.auto.suites import SUITES
 
 
 def is_chosen(case: Case, options: argparse.Namespace) -> bool:
@@ -41,7 +41,7 @@ def main(arguments: list[str] | None = None) -> None:
         parser.error(f"{options.suite} has the contenders {', '.join(suite.contenders)}, not {unknown[0]}")
     if not (cases := [case for case in suite.cases if is_chosen(case, options)]):
         parser.error(f"{options.suite} has no such case")
-    table = suite.table._replace(path=options.out / suite.table.path.name)
+    table = suite.table_in(options.out)
     for name in options.contenders:
         if options.redo:
             runs.discard(table, name, cases)

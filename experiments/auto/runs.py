@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from importlib import metadata
+from pathlib import Path
 from typing import NamedTuple
 
 from experiments import store
@@ -54,6 +55,9 @@ class Suite(NamedTuple):
     table: store.Table
     cases: list[Case]
     contenders: dict[str, Contender]
+
+    def table_in(self, folder: Path) -> store.Table:
+        return self.table._replace(path=folder / self.table.path.name)
 
 
 def table_of(name: str) -> store.Table:

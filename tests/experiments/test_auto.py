@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import optimize
 
-from experiments.auto import g_problems
+from experiments import store
+from experiments.auto import coco, constrained, first_calls, g_problems, report, run, runs
 from experiments.auto.g_problems import PROBLEMS
+from experiments.auto.runs import Case, Key, Outcome, Row
+from experiments.auto.suites import SUITES
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -29,3 +33,86 @@ def test_an_answer_is_judged_by_the_stated_tolerances():
     assert g_problems.relative_error(PROBLEMS["G24"], np.array([0, 2 + 0.9e-6])) < 1
     for point in ([0, 2 + 1.1e-6], [-0.1, 0], [np.nan, 0]):
         assert g_problems.relative_error(PROBLEMS["G24"], np.array(point)) == np.inf
+
+
+def test_scaling_multiplies_each_constraint_by_its_own_factor():
+    x = np.array([600, 900, 0.1, -0.3])
+    plain, scaled = (constrained.evaluator(Case(name, 4, 0, 1))(x) for name in ("G5", "G5-scaled"))
+    ratios = np.concatenate(scaled[1:]) / np.concatenate(plain[1:])
+    assert scaled[0] == plain[0] and len(set(ratios)) == 5
+    assert 1e-3 <= ratios.min() < ratios.max() <= 1e6
+
+
+@pytest.mark.parametrize("name, budget, solved", [("G7", 20_000, True), ("G2", 300, False)])
+def test_slsqp_pays_once_for_each_point(name, budget, solved, monkeypatch):
+    problem, points = PROBLEMS[name], set()
+    spied = problem._replace(formula=lambda *x: points.add(x) or problem.formula(*x))
+    monkeypatch.setitem(PROBLEMS, name, spied)
+    outcome = constrained.slsqp(Case(name, len(problem.bounds), budget, 1))
+    assert outcome.evals == len(points - {tuple(np.mean(problem.bounds, axis=1))}) <= budget
+    assert (outcome.error <= 1e-3) == solved
+
+
+def test_the_first_calls_have_their_published_optima():
+    radius = optimize.brentq(lambda r: np.pi * r**2 * (200 + 4 / 3 * r) - 1_296_000, 10, 200)
+    vessel = np.array([0.0193 * radius, 0.00954 * radius, radius, 200])
+    assert abs(first_calls.CALLS["vessel"].error(vessel)) < 1e-5
+    assert first_calls.CALLS["scaled-equality"].error(np.array([1.0, 1, 0, 0])) == 0
+    assert np.linalg.cond(first_calls._AXES.T @ first_calls._AXES) == pytest.approx(1e6)
+
+
+def test_one_long_run_gives_the_error_at_each_budget():
+    def descend(f, seed):
+        for value in (9, 5, 7, 3, 1, 0):
+            f(value)
+
+    contender = coco.anytime("numpy", descend, lambda case: coco.Function(float, 1.0, None, None))
+    for budgets, expected in [((1, 3, 4), [(8, 1), (4, 3), (2, 4)]), ((9,), [(0, 5)])]:
+        assert [outcome for _, outcome in contender.run([Case("F1", 1, n, 1) for n in budgets])] == expected
+
+
+def test_a_mixed_integer_optimum_is_that_of_bbob_scaled():
+    cocoex = pytest.importorskip("cocoex")
+    function = coco.mixint(Case("F3", 10, 0, 2))
+    assert function.optimum == pytest.approx(
+        0.1 * cocoex.BareProblem("bbob", 3, 10, 2).best_value(), abs=1e-11
+    )
+    assert function.bounds[function.whole, 1].tolist() == [1, 1, 3, 3, 7, 7, 15, 15]
+
+
+def test_a_job_resumes_and_redoes_only_the_chosen_cases(tmp_path, monkeypatch):
+    asked = []
+
+    def search(case):
+        asked.append(case.run)
+        if asked == [1, 2]:
+            raise KeyboardInterrupt
+        return Outcome(0, len(asked))
+
+    monkeypatch.setitem(SUITES["bbob"].contenders, "peer", runs.one_by_one("numpy", search))
+    job = ["bbob", "peer", "--problems", "F1", "--dims", "5", "--per-dim", "100", "--out", str(tmp_path)]
+    with pytest.raises(KeyboardInterrupt):
+        run.main(job)
+    run.main(job)
+    run.main([*job, "--redo", "--runs", "2"])
+    assert asked == [1, 2, 2, 3, 2]
+    assert [row.evals for (row,) in store.read(SUITES["bbob"].table_in(tmp_path)).values()] == [1, 5, 4]
+
+
+def test_a_partial_entry_says_so_and_gives_our_figure_on_the_same_runs():
+    cases = [case for case in SUITES["mixint"].cases if case.budget == 10_000]
+    cells = {Key("auto", *case): [Row(0 if case.run == 1 else 1e3, 1, "")] for case in cases}
+    cells[Key("cmawm", *cases[0])] = [Row(0.9, 1, "")]  # 11 of the 51 targets are 1 or more
+    assert report.mixint_table(cells).splitlines()[2:] == [
+        f"| cmawm | 21.6% (on 1 of {len(cases)} runs; auto 100.0%) | not run |",
+        "| coa-plus | not run | not run |",
+        "| auto | 50.0% | not run |",
+    ]
+
+
+def test_every_stored_run_belongs_to_its_suite():
+    for suite in SUITES.values():
+        assert set(store.read(suite.table)) <= {
+            Key(n, *case) for n in suite.contenders for case in suite.cases
+        }
+    assert len(report.tables()) == 6
