@@ -44,6 +44,23 @@ def bipop_cma(f: Recorder, seed: int) -> None:
         )
 
 
+def integer_cma(f: Recorder, seed: int) -> None:
+    """pycma's own handling of whole variables, restarted with a doubled population."""
+    import cma
+
+    rng, (low, high) = np.random.default_rng(seed), f.bounds.T
+    options = {"CMA_stds": high - low + f.whole, "integer_variables": np.flatnonzero(f.whole).tolist()}
+    while True:
+        cma.fmin2(
+            None,
+            lambda: low + (high - low) * rng.uniform(0.1, 0.9, len(low)),
+            0.2,
+            options | {"bounds": f.bounds.T.tolist(), "seed": int(rng.integers(1, 2**31)), "verbose": -9},
+            restarts=9,
+            parallel_objective=lambda points: [f(np.where(f.whole, np.round(x), x)) for x in points],
+        )
+
+
 def scipy_de(members_per_dim: int, share: float, f: Recorder, seed: int) -> None:
     """Each start evolves for a share of the remaining budget, and then polishes."""
     rng = np.random.default_rng(seed)

@@ -40,7 +40,11 @@ SUITES = {
     "mixint": Suite(
         table_of("mixint"),
         coco.cases({10: 2}, (1000, 10_000)),
-        {"cmawm": coco.anytime("cmaes", searches.cma_with_margin, coco.mixint)} | _ours(coco.mixint),
+        {
+            "cmawm": coco.anytime("cmaes", searches.cma_with_margin, coco.mixint),
+            "ipop-cma": coco.anytime("cma", searches.integer_cma, coco.mixint),
+        }
+        | _ours(coco.mixint),
     ),
     "constrained": constrained.SUITE,
     "scipy-defaults": Suite(
