@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from coa_jax.api.result import Result
     from coa_jax.api.scipy_method import scipy_method
     from coa_jax.methods import COA, METHODS, COAPlus
+    from coa_jax.problem.evaluation import Evaluation
     from coa_jax.tuning.parameters import Choice, Float, Int
     from coa_jax.tuning.tune import tune
 
@@ -20,6 +21,7 @@ __all__ = [
     "METHODS",
     "COAPlus",
     "Choice",
+    "Evaluation",
     "Float",
     "Int",
     "Optimizer",
@@ -39,6 +41,7 @@ _HOMES = {
     "COAPlus": "methods",
     "METHODS": "methods",
     "Choice": "tuning.parameters",
+    "Evaluation": "problem.evaluation",
     "Float": "tuning.parameters",
     "Int": "tuning.parameters",
     "Optimizer": "api.optimizer",

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from coa_jax.loops.planning import Setup
-from coa_jax.methods import METHODS
+from coa_jax.methods import name_of
 from coa_jax.methods.protocol import Method
 from coa_jax.problem.constraints import Constraint
 from coa_jax.problem.objective import Objective
@@ -19,7 +19,7 @@ def of_call(objective: Objective, setup: Setup) -> dict:
         "args": checksum([objective.args, bound_arguments(objective.fun)]),
         "dtype": setup.dtype.name,
         "integrality": checksum(plan.box.whole),
-        "bounds": checksum([plan.box.low, plan.box.high, [slot.name for slot in setup.layout.slots]]),
+        "bounds": checksum([plan.box.low, plan.box.high, setup.layout.identity]),
         "method": of_method(plan.method),
         "max_evals": int(plan.budget),
         "runs": setup.runs,
@@ -31,10 +31,9 @@ def of_call(objective: Objective, setup: Setup) -> dict:
 
 
 def of_method(method: Method) -> dict:
-    names = {cls: name for name, cls in METHODS.items()}
     settings = {field.name: getattr(method, field.name) for field in dataclasses.fields(method)}  # type: ignore[arg-type]
     return {
-        "name": names.get(type(method), type(method).__qualname__),
+        "name": name_of(method),
         **{
             name: describe(np.asarray(value).item() if hasattr(value, "dtype") else value)
             for name, value in settings.items()

@@ -38,6 +38,7 @@ def minimize(
     runs: int | None = None,
     x0: Any = None,
     target: float | None = None,
+    tol: float | None = None,
     max_time: float | None = None,
     max_stall: int | None = None,
     callback: Callable[[Result], Any] | None = None,
@@ -55,11 +56,12 @@ def minimize(
     """Find the least value of `fun(x, *args)` in a box.
 
     Args:
-        fun: The objective, which returns one real number. NaN is worse than every number. It is
-            compiled if JAX can trace it, and otherwise called as plain Python.
+        fun: The objective, which returns one real number or an `Evaluation`. NaN is worse than every
+            number. It is compiled if JAX can trace it, and otherwise called as plain Python.
         bounds: One (low, high) pair per variable, a `scipy.optimize.Bounds`, or a dict of named bounds.
         args: Further arguments of `fun`. Anything but a tuple or a list is one argument.
-        method: A name from `METHODS`, or an instance such as `COA(pop_size=50)`.
+        method: A name from `METHODS`, or an instance such as `COA(pop_size=50)`. "auto" chooses and
+            combines methods by itself.
         max_evals: The budget of each run, spent exactly unless another rule stops it. The default is
             10,000 per variable. `1e5` is accepted.
         seed: An int from 0 to 2⁶⁴ − 1, a JAX key, or a NumPy generator to draw one from. None draws
@@ -67,6 +69,8 @@ def minimize(
         runs: A number of independent runs, spread over all cores, devices and processes.
         x0: One point, or several along a leading axis. They replace the first random points of every run.
         target: A run stops after the generation that finds a feasible value this low.
+        tol: A run stops once it has converged: most of its members have the best value, to this relative
+            tolerance.
         max_time: All runs stop this many seconds after the call began. Compilation is not cut short,
             nor is an evaluation in this process; one in a worker is.
         max_stall: A run stops after this many generations without a better point.
@@ -83,7 +87,7 @@ def minimize(
         constraints: One constraint or a list: functions with g(x) ≤ 0, or SciPy's constraints.
         integrality: Which variables are whole numbers: a flag for each, one for all, or with named
             bounds a dict of flags. Whole values arrive as floats.
-        polish: End with L-BFGS from the best point, within the same budget.
+        polish: End with a local search from the best point, within the same budget.
         dtype: float64, the default unless the search is compiled for a TPU, or float32.
 
     Returns:
@@ -129,6 +133,7 @@ def minimize(
             x0=starting_points(x0, limits, box),
             runs=runs,
             polish=polish,
+            tol=tol,
         )
         share.check_same_call(lambda: identity.of_call(objective, setup))
         controls = running.Controls(share, workers, store, callback, deadline, progress)

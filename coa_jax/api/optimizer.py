@@ -1,15 +1,16 @@
 """Ask and tell, for evaluations that happen elsewhere."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from coa_jax import checks
 from coa_jax.api import identity
 from coa_jax.api.result import Result, make_result
+from coa_jax.core.score import Measurement
 from coa_jax.loops.host.search import HostSearch
 from coa_jax.loops.planning import Setup, host_dtype, make_setup
 from coa_jax.methods import METHODS
@@ -19,6 +20,7 @@ from coa_jax.problem import constraints as constraints_parser
 from coa_jax.problem import seeds
 from coa_jax.problem.box import Box, make_box, starting_points
 from coa_jax.problem.constraints import Constraint
+from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.layout import Layout
 from coa_jax.problem.objective import Objective, real_array
 from coa_jax.problem.placement import parse_dtype
@@ -53,6 +55,7 @@ class Optimizer:
         seed: Any = None,
         x0: Any = None,
         target: float | None = None,
+        tol: float | None = None,
         max_stall: int | None = None,
         constraints: Any = (),
         integrality: Any = None,
@@ -68,6 +71,7 @@ class Optimizer:
             max_evals=max_evals,
             seed=seeds.parse(seed),
             target=target,
+            tol=tol,
             max_stall=max_stall,
             constraints=conditions,
             x0=starting_points(x0, limits, box),
@@ -89,9 +93,9 @@ class Optimizer:
                 point = search.points[row]
                 outputs = objective.call(objective.present(point))
                 with np.errstate(over="ignore", invalid="ignore"):
-                    violation, barred = objective.read_constraints(point, outputs, np)
+                    found, barred = objective.read_constraints(point, outputs, np)
                 if barred[0]:
-                    search.pending.enter(row, np.nan, violation)
+                    search.pending.enter(row, found._replace(value=np.nan))
             if len(search.missing):
                 break
             search = search.told()
@@ -113,7 +117,7 @@ class Optimizer:
         outcome = self._search.setup.outcome(self._search.parts[1], Status.RUNNING)
         if outcome is None:
             raise RuntimeError("there is no result before the first tell")
-        return make_result(outcome, self._search.setup, "host")
+        return make_result(outcome, self._search.setup, self._search.pending.infos.of(outcome.ledger), "host")
 
     def ask(self) -> Any:
         """The next points, as an (n, D) array, or with named bounds a pytree with a leading axis.
@@ -129,24 +133,21 @@ class Optimizer:
     def tell(self, values: Any) -> None:
         """Give one value for each point of the last `ask`, in order. Use NaN for one that failed.
 
+        Each value may be an `Evaluation`, or one `Evaluation` may hold all, along leading axes.
         A mistake raises and changes nothing.
         """
         if not self._asked:
             raise RuntimeError("tell needs an ask first, and each ask takes one tell")
         search, objective, rows = self._search, self._objective, self._rows
-        demand = f"tell needs one real number for each of the {len(rows)} points that ask gave"
-        values = real_array(values, np, demand, verb="got")
-        if values.shape not in ((len(rows),), (len(rows), 1)):
-            raise ValueError(f"{demand}, but it got shape {values.shape}")
-        with np.errstate(over="ignore", invalid="ignore"):
-            if not objective.constraints:
-                search.pending.enter(rows, values.ravel())
-            else:
-                # A copy, as a constraint may raise halfway.
-                search = search._replace(pending=jax.tree.map(np.copy, search.pending))
-                for row, value in zip(rows[:, None], values, strict=True):
-                    outputs = objective.call(objective.present(search.points[row]))
-                    search.pending.enter(row, *objective.read(search.points[row], [*outputs[:-1], value], np))
+        told = _by_point(values, objective, len(rows))
+        search = search._replace(pending=search.pending.copy())  # a constraint may raise halfway
+        if isinstance(told, np.ndarray) and search.pending.found.violation is None:
+            with np.errstate(over="ignore"):
+                search.pending.enter(rows, Measurement(told))
+        else:
+            for row, value in zip(rows[:, None], told, strict=True):
+                outputs = objective.call(objective.present(search.points[row]))
+                search.pending.read(row, objective, search.points[row], [*outputs[:-1], value])
         self._search, self._asked = self._screened(search.told()), False
 
     def save(self, path: str | os.PathLike) -> None:
@@ -155,12 +156,13 @@ class Optimizer:
         plan = setup.plan
         header = {
             "layout": setup.layout.to_json(),
-            "variables": [slot.name for slot in setup.layout.slots],
+            "variables": setup.layout.identity,
             "method": identity.of_method(plan.method),
             "constraints": identity.of_constraints(self._objective.constraints),
             "max_evals": int(plan.budget),
             "seed": setup.seed,
             "target": None if plan.target is None else float(plan.target),
+            "tol": None if plan.tol is None else float(plan.tol.relative),
             "max_stall": None if plan.max_stall is None else int(plan.max_stall),
             "asked": self._asked,
         }
@@ -202,12 +204,12 @@ class Optimizer:
             Box(arrays["box/low"], arrays["box/high"], arrays.get("box/whole")),
             method=method or _built_in(path, **header["method"]),
             constraints=conditions,
-            **{name: header[name] for name in ("max_evals", "seed", "target", "max_stall")},
+            **{name: header[name] for name in ("max_evals", "seed", "target", "tol", "max_stall")},
         )
         self = cls.__new__(cls)
         self._start(setup, conditions)
         given = {
-            "variables": [slot.name for slot in layout.slots],
+            "variables": layout.identity,
             "method": identity.of_method(setup.plan.method),
             "constraints": identity.of_constraints(self._objective.constraints),
         }
@@ -216,6 +218,28 @@ class Optimizer:
         if not self._asked:  # points that were handed out stay as they are
             self._search = self._screened(self._search)
         return self
+
+
+def _by_point(told: Any, objective: Objective, count: int) -> np.ndarray | list[Evaluation]:
+    """What `tell` was given, as plain values or else as an `Evaluation` for each point."""
+
+    def values_of(values: Any) -> np.ndarray:
+        demand = f"tell needs one real number for each of the {count} points that ask gave"
+        array = real_array(values, np, demand, verb="got")
+        if array.shape not in ((count,), (count, 1)):
+            raise ValueError(f"{demand}, but it got shape {array.shape}")
+        return array.ravel()
+
+    if isinstance(told, Evaluation):
+        batched, blank = dataclasses.replace(objective, convention="batched"), [None] * count
+        values = values_of(told.value)
+        table = blank if told.constraints is None else batched.own_table(told.constraints, count, np)
+        return list(map(Evaluation, values, table, batched.infos(told, count) or blank))
+    if isinstance(told, list | tuple) and any(isinstance(each, Evaluation) for each in told):
+        told = [each if isinstance(each, Evaluation) else Evaluation(each) for each in told]
+        values_of([each.value for each in told])
+        return told
+    return values_of(told)
 
 
 def _built_in(path: Path, name: str, **settings: Any) -> Method:

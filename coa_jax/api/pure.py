@@ -172,14 +172,16 @@ def _start(formula: Formula, data: list, plan: Plan) -> Run:
 
 
 def _step(formula: Formula, data: list, plan: Plan, run: Run) -> Run:
-    return search.step(loop.evaluator(formula, data), plan, run)
+    return search.step(loop.evaluator(formula, data, plan.method.irregular), plan, run)
 
 
 def _solve(formula: Formula, stages: tuple[int, ...], data: list, plan: Plan) -> Solution:
     # Every generation spends an evaluation, so the budget also bounds their number.
     run, generations = _start(formula, data, plan), plan.budget
     for stage in loop.stage_limits(stages):
-        run, generations = loop.advance(loop.evaluator(formula, data), stage, plan, run, generations)
+        run, generations = loop.advance(
+            loop.evaluator(formula, data, plan.method.irregular), stage, plan, run, generations
+        )
     ledger = run.ledger
     status = outcome.status_of(plan, run, Status.RUNNING.value)
     return Solution(ledger.x, ledger.score.value, ledger.nfev, ledger.nit, succeeded(status), status)

@@ -1,6 +1,7 @@
 """What `minimize` and `Optimizer` report."""
 
 import dataclasses
+import itertools
 import operator
 from collections import Counter
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from coa_jax.api.plotting import plot_convergence
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
 from coa_jax.loops.planning import Setup
+from coa_jax.methods import name_of
+from coa_jax.methods.protocol import Method
 from coa_jax.problem.layout import refill
 from coa_jax.runtime.status import Status, succeeded
 
@@ -27,6 +30,7 @@ _MESSAGES = {
     Status.NOT_FINITE: "No finite best value was found: the objective returned NaN or infinity.",
     Status.INFEASIBLE: "No feasible point was found; maxcv is the least constraint violation seen.",
     Status.ERROR: "An exception stopped the search.",
+    Status.CONVERGED: "The search converged to within tol.",
 }
 _NOTHING_IN_TIME = "The time limit, max_time, was reached before any evaluation had finished."
 
@@ -52,6 +56,11 @@ class Result:
         success: One bool: whether every run ended in good order with a finite, feasible point.
         status: Why each run stopped, as a number.
         message: The same in words.
+        converged: Whether each run had settled, to `tol` or else to 1e-6. A search may settle in a local
+            minimum.
+        info: What the objective's `Evaluation` gave with the best point, or None. The runs' infos are
+            stacked if they are alike, and otherwise make a list.
+        method: What ran: the method's name, and for "auto" the methods that it used.
         population: The last members that were evaluated, best first: by violation, then by value. Shorter
             ones are padded with NaN. `x` may not be among them after a polish or a fresh start, or if the
             method keeps only its latest points. A member whose value is NaN may be left out.
@@ -88,6 +97,17 @@ class Result:
     dtype: np.dtype
     note: str
     _members: Any
+    # A result that version 0.1.0 pickled has only these defaults.
+    converged: Any = None
+    method: str | None = None
+    _infos: list | None = None
+    _late_gain: Any = 0
+
+    @property
+    def info(self) -> Any:
+        if self._infos is None or all(info is None for info in self._infos):
+            return None
+        return self._infos[0] if self.runs is None else _stacked(self._infos)
 
     @property
     def success(self) -> bool:
@@ -122,6 +142,9 @@ class Result:
             history=History(*(column[index, fresh] for column in self.history)),
             runs=None,
             _members=members,
+            converged=None if self.converged is None else bool(self.converged[index]),
+            _infos=self._infos and [self._infos[index]],
+            _late_gain=np.broadcast_to(self._late_gain, count)[index],
         )
 
     @property
@@ -146,8 +169,43 @@ class Result:
         if best.maxcv > 0:
             rows["maxcv"] = f"{best.maxcv:.3g}"
         rows |= {"nfev": best.nfev, "nit": best.nit, "seed": self.seed}
+        if self.method not in (None, "coa"):
+            rows["method"] = self.method
         rows["loop"] = f"{self.loop}, {self.dtype}" + (f" ({self.note})" if self.note else "")
+        if advice := advise(self):
+            rows["advice"] = advice
         return "\n".join(f"{name:>8}: {value}" for name, value in rows.items())
+
+
+def advise(result: Result) -> str:
+    """What to try, if a limit has cut short runs that were still improving."""
+    cut = np.isin(result.status, (Status.BUDGET, Status.TIME))
+    gains = np.where(cut & ~np.asarray(result.converged, bool), result._late_gain, 0)
+    if not (count := int(np.count_nonzero(gains))):
+        return ""
+    subject = "The search was" if gains.size == 1 else f"{count} of {gains.size} runs were"
+    limit = "max_time" if np.any(result.status == Status.TIME) else "max_evals"
+    other = "" if str(result.method).startswith("auto") else ', or try method="auto"'
+    return (
+        f"{subject} still improving: the best value moved by {'up to ' * (count > 1)}{gains.max():.2g} "
+        f"in the last fifth of the evaluations. Raise {limit}{other}."
+    )
+
+
+def _stacked(infos: list) -> Any:
+    try:
+        if len({jax.tree.structure(info) for info in infos}) == 1:
+            columns = zip(*map(jax.tree.leaves, infos), strict=True)
+            return refill(infos[0], iter([_column(leaves) for leaves in columns]))
+    except (TypeError, ValueError):  # their shapes differ, or a dict's keys cannot be sorted
+        pass
+    return list(infos)
+
+
+def _column(leaves: tuple) -> np.ndarray:
+    if not all(np.isscalar(leaf) or isinstance(leaf, np.ndarray | jax.Array) for leaf in leaves):
+        raise TypeError("only numbers, strings and arrays are stacked")
+    return np.stack(leaves)
 
 
 def _message(status: Status, nfev: int) -> str:
@@ -176,7 +234,7 @@ def _select(tree: Any, index: Any) -> Any:
     return _map(lambda leaf: leaf[index], tree)
 
 
-def make_result(outcome: Outcome, setup: Setup, loop: str, note: str = "") -> Result:
+def make_result(outcome: Outcome, setup: Setup, infos: list, loop: str, note: str = "") -> Result:
     """The result of a batch of outcomes. It shares no memory with the search."""
     ledger, members = outcome.ledger, outcome.members.sum(axis=1)
     ranked = np.arange(len(members))[:, None], _ranking(outcome)[:, : members.max()]
@@ -197,8 +255,21 @@ def make_result(outcome: Outcome, setup: Setup, loop: str, note: str = "") -> Re
         dtype=setup.dtype,
         note=note,
         _members=members,
+        converged=np.array(outcome.converged),
+        method=_what_ran(setup.plan.method, outcome.spent_by_engine),
+        _infos=infos,
+        _late_gain=np.array(outcome.late_gain),
     )
     return result.run(0) if setup.runs is None else result
+
+
+def _what_ran(method: Method, spent_by_engine: Any) -> str:
+    used = (
+        []
+        if spent_by_engine is None
+        else list(itertools.compress(method.engines, spent_by_engine.any(axis=0)))
+    )
+    return name_of(method) + (f" ({', '.join(used)})" if used else "")
 
 
 def _ranking(outcome: Outcome) -> np.ndarray:

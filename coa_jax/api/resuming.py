@@ -4,14 +4,16 @@ import sys
 from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 
 from coa_jax.api import identity
 from coa_jax.core.outcome import Outcome
 from coa_jax.loops.driver import Driver
 from coa_jax.loops.planning import Setup
+from coa_jax.problem.constraints import judged
 from coa_jax.problem.objective import Objective
-from coa_jax.problem.placement import Placement
+from coa_jax.problem.placement import Placement, needs_x64
 from coa_jax.runtime import rounding
 from coa_jax.runtime.saving import fingerprint, storage
 from coa_jax.runtime.saving.checkpoint import Checkpoint, Fingerprint
@@ -30,6 +32,18 @@ def claim(store: Checkpoint, objective: Objective, setup: Setup, placement: Plac
         return parts
 
     return store.claim(identity.of_call(objective, setup), take_fingerprint)
+
+
+def as_it_began(saved: Arrays, placement: Placement) -> Placement:
+    """A search of version 1 knew only the largest violation of each point, and goes on that way."""
+    if (
+        placement.traced
+        and "runs/ledger/score/violation" in saved
+        and not storage.holds(saved, "runs/scales")
+    ):
+        with jax.enable_x64(needs_x64(placement.dtype)):
+            return placement._replace(traced=placement.traced.with_largest_violation_only())
+    return placement
 
 
 def resume(store: Checkpoint, saved: Arrays, driver: Driver, placement: Placement) -> None:
@@ -65,21 +79,27 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome) ->
         run for run in np.argsort(ledger.score.value)[:_MOST_CHECKED] if np.isfinite(ledger.score.value[run])
     ]
     for run in runs:
-        scale = rounding.typical(outcome.first_value(run))
-        _check(store, driver, ledger.x[run], [part[run] for part in ledger.score if part is not None], scale)
+        check = partial(
+            _check, store, driver, rounding.typical(outcome.first_value(run)), outcome.tolerances_of(run)
+        )
+        check(ledger.x[run], [part[run] for part in ledger.score if part is not None])
         # Functions that differ by a factor can agree at their minimum, and do at 0. In version 1, COA+
         # also stored a 0 for each row of its last batch that was not evaluated.
         energies = outcome.energies[run]
         members = np.flatnonzero(np.isfinite(energies) & (energies != 0))
         if run == runs[0] and len(members):
-            _check(store, driver, outcome.population[run, members[-1]], [energies[members[-1]]], scale)
+            check(outcome.population[run, members[-1]], [energies[members[-1]]])
 
 
-def _check(store: Checkpoint, driver: Driver, x: np.ndarray, stored: list, scale: float) -> None:
+def _check(
+    store: Checkpoint, driver: Driver, scale: float, tolerances: Any, x: np.ndarray, stored: list
+) -> None:
     fresh = []
 
     def sample(point: np.ndarray) -> np.ndarray:
-        fresh.append([part[0] for part in driver.evaluate(point[None]) if part is not None])
+        fresh.append(
+            [part[0] for part in judged(driver.evaluate(point[None]), tolerances, np) if part is not None]
+        )
         return np.array(fresh[-1][: len(stored)], float)
 
     # The host may have had the value in float32, whatever the search's precision.

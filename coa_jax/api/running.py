@@ -45,7 +45,7 @@ def run(objective: Objective, setup: Setup, placement: Placement, insist: bool, 
     if store and "host" in store.notes and not insist:
         placement = Placement(placement.dtype, reason=store.notes["host"])
     saved = resuming.claim(store, objective, setup, placement) if store else {}
-    outcome, stop = _search(objective, setup, placement, controls, saved)
+    outcome, stop, report = _search(objective, setup, resuming.as_it_began(saved, placement), controls, saved)
     fault = ""
     with contextlib.suppress(KeyboardInterrupt):  # the search is worth more than its check
         fault, outcome = _check(objective, setup, placement, outcome, controls.callback is not None)
@@ -59,11 +59,9 @@ def run(objective: Objective, setup: Setup, placement: Placement, insist: bool, 
         if stop == Status.INTERRUPTED:
             raise KeyboardInterrupt  # there is nothing true to return
         print(f"coa: {placement.reason}; searching again on the host", file=sys.stderr)
-        outcome, _ = _search(objective, setup, placement, controls, {})
+        outcome, _, report = _search(objective, setup, placement, controls, {})
     with setup.scope():
-        return controls.share.pool(
-            outcome, lambda runs: make_result(runs, setup, placement.loop, placement.reason)
-        )
+        return controls.share.pool(outcome, report)
 
 
 def _check(
@@ -85,17 +83,20 @@ def _check(
 
 def _search(
     objective: Objective, setup: Setup, placement: Placement, controls: Controls, saved: Arrays
-) -> tuple[Outcome, Status]:
+) -> tuple[Outcome, Status, Callable[[Outcome], Result]]:
     share, workers, store, callback, deadline, progress = controls
     driver: Driver
     if placement.traced:
-        driver = CompiledDriver(setup, placement.traced, share.numbers)
+        driver = CompiledDriver(setup, objective, placement.traced, share.numbers)
     else:
         driver = HostDriver(setup, objective, workers, share.numbers)
 
+    def result_of(outcome: Outcome) -> Result:
+        return make_result(outcome, setup, driver.infos(outcome.ledger), placement.loop, placement.reason)
+
     def report(stop: Status) -> Result | None:
         outcome = driver.outcome(stop)
-        return outcome and make_result(outcome, setup, placement.loop, placement.reason)
+        return outcome and result_of(outcome)
 
     with contextlib.closing(driver):
         if store and saved:
@@ -107,7 +108,7 @@ def _search(
         stop = Watch(report, save, callback, deadline, bar).supervise(driver.run)
         if (outcome := driver.outcome(stop)) is None:
             raise KeyboardInterrupt  # nothing was evaluated, so there is nothing to return
-    return outcome, stop
+    return outcome, stop, result_of
 
 
 def _measure(result: Result) -> tuple[int, str]:

@@ -18,6 +18,8 @@ _FIELDS = (
     "status",
     "message",
     "maxcv",
+    "converged",
+    "info",
     "population",
     "population_energies",
     "history",
@@ -40,8 +42,8 @@ def scipy_method(
 ) -> Any:
     """Pass this as `method=` to `scipy.optimize.minimize`.
 
-    Its `options` take the keywords of `minimize`, and `disp`. Bounds are required, derivatives are
-    ignored and `tol` is refused. Constraints and callbacks follow SciPy's conventions. A callback
+    Its `options` take the keywords of `minimize`, and `disp`. Bounds are required, and derivatives
+    are ignored. Constraints and callbacks follow SciPy's conventions. A callback
     stops the search by raising `StopIteration`, or as in `trust-constr` by returning `True` itself.
     Any other value is ignored.
 
@@ -60,8 +62,6 @@ def scipy_method(
 
     if bounds is None:
         raise ValueError("this method searches a box, so it needs bounds")
-    if "tol" in options:
-        raise TypeError("this method has no tol; stop it with the options max_evals, target or max_stall")
     if isinstance(bounds, Bounds):  # SciPy lets one limit stand for all variables
         bounds = Bounds(*np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2])
     if type(fun).__name__ == "MemoizeJac":  # SciPy's wrapper for jac=True, which keeps state between calls

@@ -59,6 +59,7 @@ def _search(problem: problems.Problem, options: argparse.Namespace) -> Result:
         "max_evals",
         "seed",
         "target",
+        "tol",
         "max_time",
         "max_stall",
         "polish",

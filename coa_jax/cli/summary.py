@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from coa_jax.api.result import Result
+from coa_jax.api.result import Result, advise
 from coa_jax.cli.command import Command
 from coa_jax.cli.problems import Problem
 from coa_jax.runtime import machine
@@ -15,15 +15,17 @@ from coa_jax.runtime import machine
 
 def gather(problem: Problem, method: str, result: Result, seconds: float, rate_known: bool) -> dict[str, Any]:
     """The facts under their JSON names. A resumed search has no rate, as part of its work came earlier."""
-    found = result.fun[result.fun < math.inf].astype(float)
+    found = result.fun[(result.fun < math.inf) & (result.maxcv == 0)].astype(float)
     return {
         "problem": problem.name,
         "dim": len(problem.bounds),
         "method": method,
+        "ran": result.method,
         "runs": result.runs,
         "seed": result.seed,
         "success": result.success,
         "message": result.message,
+        "advice": advise(result).replace('method="auto"', "--method auto").replace("max_", "--max-"),
         "optimum": problem.optimum,
         "runs_with_value": len(found),
         **_describe(found),
@@ -33,6 +35,8 @@ def gather(problem: Problem, method: str, result: Result, seconds: float, rate_k
         "nfev": result.nfev.tolist(),
         "nit": result.nit.tolist(),
         "status": result.status.tolist(),
+        "converged": result.converged.tolist(),
+        "maxcv": result.maxcv.tolist(),
         "failed_calls": problem.fun.failures if isinstance(problem.fun, Command) else None,
         "seconds": seconds,
         "evals_per_second": int(result.nfev.sum()) / seconds if rate_known else None,
@@ -80,10 +84,12 @@ def as_json(facts: dict[str, Any]) -> str:
 
 def as_text(facts: dict[str, Any]) -> str:
     runs = f"{facts['runs']} run{'s' * (facts['runs'] > 1)}"
-    title = f"{facts['problem']}, dim {facts['dim']}: {runs} of {facts['method']}, seed {facts['seed']}"
+    title = f"{facts['problem']}, dim {facts['dim']}: {runs} of {facts['ran']}, seed {facts['seed']}"
     rows = {} if facts["optimum"] is None else {"optimum": f"{facts['optimum']:.10g}"}
     if failed := facts["runs"] - (found := facts["runs_with_value"]):
-        rows["no value"] = f"in {failed} of {runs}" + f"; the figures are of the other {found}" * (found > 0)
+        rows["infeasible" if any(facts["maxcv"]) else "no value"] = (
+            f"in {failed} of {runs}" + f"; the figures are of the other {found}" * (found > 0)
+        )
     if found:
         rows |= {name: f"{facts[name]:.10g}" for name in ("best", "median", "mean")}
         rows |= {"spread": f"{facts['std']:.4g} (standard deviation)", "worst": f"{facts['worst']:.10g}"}
@@ -100,4 +106,5 @@ def as_text(facts: dict[str, Any]) -> str:
     rows["device"] = f"{facts['device']}; {facts['loop']} loop, {facts['dtype']}"
     if facts["note"]:
         rows["note"] = facts["note"]
-    return "\n".join([title, *(f"  {name:<13}{value}" for name, value in rows.items()), facts["message"]])
+    ending = f"{facts['message']} {facts['advice']}".strip()
+    return "\n".join([title, *(f"  {name:<13}{value}" for name, value in rows.items()), ending])

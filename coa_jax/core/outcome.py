@@ -7,12 +7,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core import search
+from coa_jax.core import convergence, search
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.score import Score
 from coa_jax.core.search import Plan, Run
 from coa_jax.methods.parts.indexing import count_up
 from coa_jax.runtime.status import Status, succeeded
+
+_USUAL_TOL = convergence.Tolerance(1e-6)
+_QUIET_GENERATIONS = 30
 
 
 def status_of(plan: Plan, run: Run, stop: Any) -> Array:
@@ -21,6 +24,7 @@ def status_of(plan: Plan, run: Run, stop: Any) -> Array:
     for happened, ending in [
         (search.stalled(plan, run), Status.STALL),
         (ledger.nfev >= plan.budget, Status.BUDGET),
+        (search.converged(plan, run), Status.CONVERGED),
         (search.reached_target(plan, ledger), Status.TARGET),
     ]:
         status = jnp.where(happened, ending.value, status)
@@ -40,6 +44,13 @@ class Outcome(NamedTuple):
     population: Any  # in the method's own order
     energies: Any
     violations: Any
+    tolerances: Any  # of the equalities
+    converged: Any
+    late_gain: Any  # as in `convergence.late_gain`, and 0 if it is within the tolerance
+    spent_by_engine: Any
+
+    def tolerances_of(self, run: int) -> Any:
+        return None if self.tolerances is None else self.tolerances[run]
 
     def first_value(self, run: int) -> Any:
         """The best of a run's first batch, as an array that is empty before it. For a batch in NumPy."""
@@ -49,6 +60,13 @@ class Outcome(NamedTuple):
 def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
     points, scores, size = plan.method.population(run.state)
     live = (count_up(len(points)) < size) & _were_evaluated(plan, run, scores)
+    within = (plan.tol or _USUAL_TOL).around(run.ledger)
+    converged = convergence.has_converged(plan.method.witnesses(run.state), run.ledger, within)
+    gain, generations = convergence.late_gain(run.ledger)
+    if plan.tol is None:  # a method may have started afresh since it converged
+        converged |= (gain <= within) & (generations >= _QUIET_GENERATIONS) & (run.ledger.improved_at > 0)
+    if run.ledger.score.violation is not None:
+        converged &= run.ledger.score.violation == 0
     return Outcome(
         ledger=run.ledger,
         status=status_of(plan, run, stop),
@@ -56,6 +74,10 @@ def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
         population=jnp.where(live[:, None], plan.box.decode(points), jnp.nan),
         energies=jnp.where(live, scores.value, jnp.nan),
         violations=scores.violation,
+        tolerances=run.scales and run.scales.tolerances,
+        converged=converged,
+        late_gain=jnp.where(gain > within, gain, 0),
+        spent_by_engine=plan.method.spent_by_engine(run.state),
     )
 
 

@@ -7,16 +7,24 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core import epsilon, restarts, stalling
+from coa_jax.core import convergence, epsilon, repair, restarts, stalling
 from coa_jax.core.ledger import Ledger
-from coa_jax.core.score import Score
+from coa_jax.core.repair import Tangent
+from coa_jax.core.scaling import Scales
+from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.parts import operators, ordering
 from coa_jax.methods.parts.indexing import choose, count_before, count_up, materialise
 from coa_jax.methods.protocol import Batch, Method, Task
 from coa_jax.problem import seeds
 from coa_jax.problem.box import Box
+from coa_jax.problem.constraints import judged
 
-Evaluate = Callable[[Array], Score]  # of the rows of a matrix
+
+class Evaluate(NamedTuple):
+    """An objective that JAX can trace."""
+
+    rows: Callable[[Array, Array], Measurement]  # of a matrix, given the mask of those that count
+    jacobian: Callable[[Array], Array] | None = None  # of the constraints at a point, if they have one
 
 
 class Plan(NamedTuple):
@@ -31,6 +39,7 @@ class Plan(NamedTuple):
     max_stall: Any = None
     x0: Any = None
     relax: Any = False  # whether violations are forgiven at first
+    tol: convergence.Tolerance | None = None
 
 
 class Run(NamedTuple):
@@ -38,6 +47,8 @@ class Run(NamedTuple):
     ledger: Ledger
     state: Any  # the method's
     first_slack: Array
+    scales: Scales | None = None  # None unless each constraint's value is known
+    tangent: Tangent | None = None  # None unless points are repaired
 
 
 def reached_target(plan: Plan, ledger: Ledger) -> Array:
@@ -57,16 +68,24 @@ def stalled(plan: Plan, run: Run) -> Array:
     return (overdue >= 0) & ~(roams & stalling.is_on_its_way(plan.method.population(run.state), overdue))
 
 
+def converged(plan: Plan, run: Run) -> Array:
+    if plan.tol is None:
+        return jnp.zeros((), bool)
+    within = plan.tol.around(run.ledger)
+    return convergence.has_converged(plan.method.witnesses(run.state), run.ledger, within)
+
+
 def done(plan: Plan, run: Run) -> Array:
-    return (run.ledger.nfev >= plan.pause) | reached_target(plan, run.ledger) | stalled(plan, run)
+    stopped = reached_target(plan, run.ledger) | stalled(plan, run) | converged(plan, run)
+    return (run.ledger.nfev >= plan.pause) | stopped
 
 
 def first_batch(plan: Plan, number: Array) -> Batch:
     """The first points of run `number`."""
     key = _generation_key(_run_key(plan, number), 0)
-    points = plan.method.sample(_task(plan, jnp.int32(0)), key)
+    points = plan.method.sample(task_of(plan, jnp.int32(0)), key)
     if plan.x0 is not None:
-        if len(plan.x0) > len(points):
+        if len(plan.x0) > len(points) and not plan.method.irregular:
             raise ValueError(
                 f"x0 has {len(plan.x0)} points, but the first batch only {len(points)}; raise pop_size"
             )
@@ -78,46 +97,91 @@ def first_batches(plan: Plan, numbers: Array) -> Batch:
     return jax.vmap(first_batch, in_axes=(None, 0))(plan, numbers)
 
 
-def begin(plan: Plan, number: Array, batch: Batch, scores: Score) -> Run:
+def begin(plan: Plan, number: Array, batch: Batch, found: Measurement) -> Run:
     """Run `number` after its first batch."""
-    scores = _mark_unevaluated(batch, scores)
-    ledger = Ledger.blank(batch.points[0], scores.take(0))
-    ledger = ledger.record(plan.box.decode(batch.points), scores, batch.mask, plan.budget)
-    slack = jnp.where(plan.relax, epsilon.first_slack(scores), 0)
-    state = plan.method.init(_task(plan, ledger.nfev, slack), batch, scores)
-    return Run(_run_key(plan, number), ledger, state, slack)
+    found = found._replace(**_mark_unevaluated(batch, found.score)._asdict())
+    scales = None if found.inequalities is None else Scales.of(found, batch.mask)
+    strict, found = judge(scales, found)
+    points = plan.box.decode(batch.points)
+    ledger = Ledger.blank(points[0], strict.take(0)).record(points, strict, batch.mask, plan.budget)
+    slack = jnp.where(plan.relax, epsilon.first_slack(found.score), 0)
+    task, tangent = task_of(plan, ledger.nfev, slack), None
+    if scales is not None and not plan.method.reads_constraints and task.dim <= repair.MOST_DIM:
+        tangent = Tangent.first(task, points, batch.mask, found)
+    state = plan.method.init(task, batch, _for_method(plan, found))
+    return Run(_run_key(plan, number), ledger, state, slack, scales, tangent)
 
 
-def ask(plan: Plan, run: Run) -> Batch:
-    """The next points, inside the box and cut to the budget. A finished run's mask is empty."""
+def ask(plan: Plan, run: Run, probing: bool = True) -> Batch:
+    """The next points, inside the box and cut to the budget. A finished run's mask is empty.
+
+    With `probing`, a run that repairs its points has D more rows, for the differences of its constraints.
+    """
     key = _generation_key(run.key, run.ledger.nit + 1)
-    task = _task(plan, run.ledger.nfev, run.first_slack)
+    task = task_of(plan, run.ledger.nfev, run.first_slack)
     points, mask, notes = plan.method.ask(run.state, task, key)
+    if run.tangent is not None and run.scales is not None:
+        points = run.tangent.repair(plan.box, task, plan.box.clip(points), len(run.scales.inequalities))
     if may_restart(plan, run):
         points = jnp.where(_restarts_now(plan, run), operators.uniform_points(task, key, len(points)), points)
+    if run.tangent is not None and probing:
+        points, mask = map(jnp.concatenate, zip((points, mask), run.tangent.probes(task)[:2], strict=True))
     mask &= (count_before(mask) < plan.pause - run.ledger.nfev) & ~done(plan, run)
     return Batch(materialise(plan.box.clip(points)), mask, notes)
 
 
-def tell(plan: Plan, run: Run, batch: Batch, scores: Score) -> Run:
+def tell(plan: Plan, run: Run, batch: Batch, found: Measurement, probing: bool = True) -> Run:
     """The run after a batch. An empty mask changes nothing."""
-    ledger = run.ledger.record(plan.box.decode(batch.points), scores, batch.mask, plan.budget)
-    task = _task(plan, ledger.nfev, run.first_slack)
-    state = plan.method.tell(run.state, task, batch, scores)
+    strict, found = judge(run.scales, found)
+    points, tangent = plan.box.decode(batch.points), run.tangent
+    ledger = run.ledger.record(points, strict, batch.mask, plan.budget)
+    task = task_of(plan, ledger.nfev, run.first_slack)
+    if tangent is not None:
+        if probing:
+            own, probes = slice(-task.dim), slice(-task.dim, None)
+            tangent = tangent.probed(task, points[probes], batch.mask[probes], found.take(probes))
+            batch, found, points = (
+                Batch(batch.points[own], batch.mask[own], batch.notes),
+                found.take(own),
+                points[own],
+            )
+        tangent = tangent.moved(task, points, batch.mask, found)
+    state = plan.method.tell(run.state, task, batch, _for_method(plan, found))
     if may_restart(plan, run):
-        fresh = plan.method.init(task, batch, _mark_unevaluated(batch, scores))
+        fresh = plan.method.init(task, batch, _mark_unevaluated(batch, found.score))
         state = choose(_restarts_now(plan, run), fresh, state)
-    return run._replace(ledger=ledger, state=choose(ledger.nfev > run.ledger.nfev, state, run.state))
+    state = choose(ledger.nfev > run.ledger.nfev, state, run.state)
+    return run._replace(ledger=ledger, state=state, tangent=tangent)
 
 
 def start(evaluate: Evaluate, plan: Plan, number: Array) -> Run:
     batch = first_batch(plan, number)
-    return begin(plan, number, batch, evaluate(materialise(plan.box.decode(batch.points))))
+    return begin(plan, number, batch, evaluate.rows(materialise(plan.box.decode(batch.points)), batch.mask))
 
 
 def step(evaluate: Evaluate, plan: Plan, run: Run) -> Run:
-    batch = ask(plan, run)
-    return tell(plan, run, batch, materialise(evaluate(plan.box.decode(batch.points))))
+    probing = evaluate.jacobian is None
+    batch = ask(plan, run, probing)
+    run = tell(
+        plan, run, batch, materialise(evaluate.rows(plan.box.decode(batch.points), batch.mask)), probing
+    )
+    if run.tangent is None or run.scales is None or evaluate.jacobian is None:
+        return run
+    exact = evaluate.jacobian(run.tangent.anchor) / run.scales.spreads[:, None]
+    return run._replace(tangent=run.tangent._replace(jacobian=jnp.where(jnp.isfinite(exact), exact, 0)))
+
+
+def judge(scales: Scales | None, found: Measurement) -> tuple[Score, Measurement]:
+    """What the ledger is told, and what a method is."""
+    return (
+        (found.score, found)
+        if scales is None
+        else (judged(found, scales.tolerances, jnp), scales.scaled(found))
+    )
+
+
+def _for_method(plan: Plan, found: Measurement) -> Any:
+    return found if plan.method.reads_constraints else found.score
 
 
 def _run_key(plan: Plan, number: Array) -> Array:
@@ -131,8 +195,8 @@ def _generation_key(run_key: Array, generation: Any) -> Array:
     return seeds.as_key(run_key + jnp.array([1, 0], jnp.uint32) * jnp.asarray(generation).astype(jnp.uint32))
 
 
-def _task(plan: Plan, spent: Array, first_slack: Any = 0.0) -> Task:
-    task = Task(*plan.box.search_limits(), plan.budget, spent, first_slack)
+def task_of(plan: Plan, spent: Array, first_slack: Any = 0.0) -> Task:
+    task = Task(*plan.box.search_limits(), plan.budget, spent, first_slack, plan.box.whole)
     return task._replace(slack=epsilon.slack(first_slack, task.progress))
 
 
@@ -142,7 +206,7 @@ def may_restart(plan: Plan, run: Run) -> bool:
 
 
 def _restarts_now(plan: Plan, run: Run) -> Array:
-    task = _task(plan, run.ledger.nfev, run.first_slack)
+    task = task_of(plan, run.ledger.nfev, run.first_slack)
     return restarts.is_due(plan.method.population(run.state), task)
 
 

@@ -4,8 +4,9 @@ import abc
 
 import numpy as np
 
+from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.loops.planning import Setup
 from coa_jax.runtime.saving.storage import Arrays
 from coa_jax.runtime.status import Status
@@ -41,8 +42,12 @@ class Driver(abc.ABC):
     def polish(self, watch: Watch) -> None: ...
 
     @abc.abstractmethod
-    def evaluate(self, points: np.ndarray) -> Score:
-        """The scores of decoded points, in NumPy, which no ledger counts."""
+    def evaluate(self, points: np.ndarray) -> Measurement:
+        """Of decoded points, in NumPy. No ledger counts them."""
+
+    @abc.abstractmethod
+    def infos(self, ledger: Ledger) -> list:
+        """For each run, the `info` of its best point, or None."""
 
     @abc.abstractmethod
     def close(self) -> None: ...

@@ -11,7 +11,7 @@ import numpy as np
 from coa_jax import checks
 from coa_jax.core import search
 from coa_jax.core.ledger import HISTORY_SLOTS
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.core.search import Plan
 from coa_jax.methods import METHODS
 from coa_jax.runtime import machine
@@ -37,13 +37,15 @@ def check_search(plan: Plan, batch_elements: int, runs: int, runs_here: int) -> 
     memory = machine.memory_bytes() + machine.accelerator_bytes()
     # Tracing the method would slow every small call down.
     if _peak(_state_at_most(plan, batch), batch, runs, runs_here) > min(memory, checks.MAX_STATE_BYTES):
-        state = tree_bytes(jax.eval_shape(partial(search.start, _first_variable), plan, np.int32(0)))
+        state = tree_bytes(
+            jax.eval_shape(partial(search.start, search.Evaluate(_first_variable)), plan, np.int32(0))
+        )
         what = f"the state of {runs:,} run{'s' * (runs > 1)} with {len(plan.box.low):,} variables"
         check_fits(_peak(state, batch, runs, runs_here), what, memory)
 
 
-def _first_variable(points: jax.Array) -> Score:
-    return Score(points[:, 0])
+def _first_variable(points: jax.Array, _mask: jax.Array) -> Measurement:
+    return Measurement(points[:, 0])
 
 
 def _state_at_most(plan: Plan, batch: int) -> float:

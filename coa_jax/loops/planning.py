@@ -13,6 +13,7 @@ import numpy as np
 from coa_jax import checks, methods
 from coa_jax.compat.forks import refuse_inherited_backend
 from coa_jax.core import search
+from coa_jax.core.convergence import Tolerance
 from coa_jax.core.outcome import Outcome, outcomes
 from coa_jax.core.search import Plan, Run
 from coa_jax.loops import footprint
@@ -97,6 +98,12 @@ def parse_budget(max_evals: Any, dim: int) -> int:
     return checks.whole_number("max_evals", max_evals, 1, checks.MAX_EVALS)
 
 
+def parse_tol(tol: Any, dtype: np.dtype) -> Tolerance | None:
+    if tol is not None and not isinstance(tol, Tolerance):
+        tol = Tolerance(checks.real_number("tol", tol, 0, float(np.finfo(dtype).max)))
+    return jax.tree.map(dtype.type, tol)
+
+
 def make_setup(
     layout: Layout,
     box: Box,
@@ -110,6 +117,7 @@ def make_setup(
     x0: np.ndarray | None = None,
     runs: int | None = None,
     polish: bool = False,
+    tol: Any = None,
 ) -> Setup:
     refuse_inherited_backend()
     dtype = box.low.dtype
@@ -127,6 +135,7 @@ def make_setup(
         max_stall=max_stall,
         x0=x0,
         relax=np.bool_(any(each.two_sided for each in constraints)),
+        tol=parse_tol(tol, dtype),
     )
     setup = Setup(plan, layout, seed, runs, polish_evals, needs_x64(dtype))
     _check_size(setup)

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from coa_jax import checks
+from coa_jax.methods.auto.method import Auto
 from coa_jax.methods.cma_es import CMAES
 from coa_jax.methods.coa import COA
 from coa_jax.methods.coa_plus.method import COAPlus
@@ -41,6 +42,7 @@ sys.modules.update(
 
 METHODS: MappingProxyType[str, type[Method]] = MappingProxyType(
     {
+        "auto": Auto,
         "coa": COA,
         "coa-plus": COAPlus,
         "coa-surrogate": COASurrogate,
@@ -85,6 +87,10 @@ _NAMES_BY_LETTERS = {_letters(name): name for name in METHODS}
 def canonical_name(name: str) -> str:
     """The key of `METHODS` that `name` spells, in any case and with any punctuation; else `name` itself."""
     return _NAMES_BY_LETTERS.get(_letters(name), name)
+
+
+def name_of(method: Method) -> str:
+    return next((name for name, cls in METHODS.items() if type(method) is cls), type(method).__qualname__)
 
 
 def _resolve(method: str | Method) -> Method:

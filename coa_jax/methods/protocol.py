@@ -19,6 +19,7 @@ class Task(NamedTuple):
     budget: Array
     spent: Array  # in `init` and `tell`, this includes the batch being told
     slack: Array  # how much constraint violation the ordering forgives for now
+    whole: Array | None = None  # flags of the variables that are rounded before evaluation, if any are
 
     @property
     def dim(self) -> int:
@@ -55,6 +56,9 @@ class Method(abc.ABC):
     """
 
     restarts_itself: ClassVar[bool] = False  # if so, the core never starts it afresh
+    reads_constraints: ClassVar[bool] = False  # if so, it is told a `Measurement`, and no point is repaired
+    irregular: ClassVar[bool] = False  # few rows of a batch may count, and the first may have any number
+    engines: ClassVar[tuple[str, ...]] = ()  # the methods that it is made of, for the result to name
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
@@ -89,6 +93,14 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def population(self, state: Any) -> Population:
         """The current members."""
+
+    def witnesses(self, state: Any) -> list[Population]:
+        """The run has converged when most members of any of these have nearly the same value."""
+        return [self.population(state)]
+
+    def spent_by_engine(self, state: Any) -> Array | None:
+        """The evaluations that each of the `engines` has had."""
+        return None
 
     def sized(self, dim: int, budget: int) -> "Method":
         """For a method whose arrays depend on the budget: a copy with those settings filled in."""

@@ -1,12 +1,15 @@
 """Constraints in every form that users write them, as low ≤ g(x) ≤ high."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-# How far from an equality a point may be and still count as feasible.
+from coa_jax.core.score import Measurement, Score
+
+# How far from an equality a point may be and still count as feasible, unless its spread is small or huge.
 EQUALITY_TOLERANCE = {np.dtype(np.float64): 1e-6, np.dtype(np.float32): 1e-4}
 
 
@@ -18,33 +21,77 @@ class Constraint:
     args: tuple = ()
     matrix: np.ndarray | None = None  # a linear constraint has this in place of `fun`
     kept: np.ndarray | None = None  # flags of the components with `keep_feasible`, or None if there are none
+    _sides: dict = field(default_factory=dict, init=False, repr=False)
 
     @property
     def two_sided(self) -> bool:
         """Whether this has an equality or a band, whose feasible region may be too thin to move in."""
         return bool((np.isfinite(self.low) & np.isfinite(self.high)).any())
 
-    def excess(self, values: Any, dtype: np.dtype, xp: Any) -> Any:
-        """How far each of a table of values is from its limits; infinite for a NaN.
+    def sides(self, width: int, dtype: np.dtype) -> "Sides":
+        """For a function that gives `width` values."""
+        if (width, dtype) not in self._sides:
+            for name, array in [("limits", self.low), ("keep_feasible flags", self.kept)]:
+                if array is not None and array.size not in (1, width):
+                    raise ValueError(f"a constraint returned {width} values, but has {array.size} {name}")
+            self._sides[width, dtype] = Sides.of(self, width, dtype)
+        return self._sides[width, dtype]
 
-        `xp` is NumPy or `jax.numpy`.
-        """
-        for name, array in [("limits", self.low), ("keep_feasible flags", self.kept)]:
-            if array is not None and array.size not in (1, values.shape[1]):
-                raise ValueError(
-                    f"a constraint returned {values.shape[1]} values, but has {array.size} {name}"
-                )
-        margin = np.maximum(EQUALITY_TOLERANCE[dtype], 8 * np.finfo(dtype).eps * np.abs(self.low))
-        margin = np.where(self.low == self.high, margin, 0)
-        # Finite stand-ins for infinite limits keep ∞ − ∞ out of the differences.
-        largest = np.finfo(dtype).max
-        low, high = (
-            np.clip(side, -largest, largest).astype(dtype)[None]
-            for side in (self.low - margin, self.high + margin)
+
+class Sides(NamedTuple):
+    """How a constraint's values become inequalities, g ≤ 0, and equalities, h = 0."""
+
+    columns: np.ndarray
+    signs: np.ndarray
+    limits: np.ndarray
+    kept: np.ndarray
+    equal_columns: np.ndarray
+    targets: np.ndarray
+
+    @classmethod
+    def of(cls, constraint: Constraint, width: int, dtype: np.dtype) -> "Sides":
+        flags = False if constraint.kept is None else constraint.kept
+        low, high, kept = (np.broadcast_to(part, width) for part in (constraint.low, constraint.high, flags))
+        largest, equal = np.finfo(dtype).max, np.flatnonzero(low == high)
+        above, below = (np.flatnonzero((low < high) & (abs(side) < largest)) for side in (high, low))
+        columns = np.concatenate([above, below])
+        signs = np.repeat(np.array([1, -1], dtype), [len(above), len(below)])
+        limits = np.concatenate([high[above], low[below]]).astype(dtype)
+        return cls(
+            columns, signs[None], limits[None], kept[columns][None], equal, low[equal].astype(dtype)[None]
         )
-        below = xp.where((values < low) & (low > -largest), low - values, 0)
-        above = xp.where((values > high) & (high < largest), values - high, 0)
-        return xp.where(xp.isnan(values), np.inf, below + above)
+
+    def inequalities(self, values: Any) -> Any:
+        return self.signs * (values[:, self.columns] - self.limits)
+
+    def equalities(self, values: Any, xp: Any) -> Any:
+        """A miss that is only the rounding of a large target counts as none. `xp` is NumPy or `jax.numpy`."""
+        misses = values[:, self.equal_columns] - self.targets
+        if not self.targets.any():
+            return misses
+        rounding = xp.where(abs(misses) <= 8 * np.finfo(misses.dtype).eps * abs(self.targets), misses, 0)
+        return misses - (rounding if xp is np else jax.lax.stop_gradient(rounding))
+
+
+def excess(found: Measurement, tolerances: Any, xp: Any) -> Any:
+    """How far each constraint of each row is from holding."""
+    misses = abs(found.equalities) - xp.reshape(tolerances, (1, -1))
+    return xp.maximum(xp.concatenate([found.inequalities, misses], axis=1), 0)
+
+
+def where_known(found: Measurement, violation: Any, xp: Any) -> Any:
+    """A violation that was computed from the rows' constraints, and the one as read where they are NaN."""
+    return xp.where(xp.isnan(violation) | xp.isinf(found.violation), found.violation, violation)
+
+
+def judged(found: Measurement, tolerances: Any, xp: Any) -> Score:
+    """With the largest violation, under a run's own tolerances if it has any."""
+    if tolerances is None or found.inequalities is None:
+        return found.score
+    return Score(found.value, where_known(found, excess(found, tolerances, xp).max(axis=1, initial=0), xp))
+
+
+AT_MOST_ZERO = Constraint(np.array([-np.inf]), np.zeros(1))
 
 
 def parse(constraints: Any, dim: int) -> tuple[Constraint, ...]:

@@ -72,6 +72,15 @@ class Layout:
         position = np.unravel_index(index - slot.start, slot.shape) if slot.shape else ()
         return slot.name + "".join(f"[{i}]" for i in position)
 
+    @property
+    def identity(self) -> list:
+        """What a stored search must agree on, besides the box."""
+        return [slot.name for slot in self.slots]
+
+    def numbers(self, flat: Any) -> Any:
+        """The variables' values as one vector, which is what a linear constraint's columns stand for."""
+        return flat
+
     def unravel(self, flat: Any) -> Any:
         """The user's form of a point. Leading axes carry over to every leaf."""
         return flat if self.flat else refill(self.template, (slot.read(flat) for slot in self.slots))

@@ -2,7 +2,7 @@
 
 import numbers
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,9 +10,11 @@ import jax
 import numpy as np
 
 from coa_jax import checks
+from coa_jax.core.score import Measurement
 from coa_jax.problem import missing
 from coa_jax.problem.call import Call
-from coa_jax.problem.constraints import Constraint
+from coa_jax.problem.constraints import AT_MOST_ZERO, EQUALITY_TOLERANCE, Constraint, excess
+from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.layout import Layout, refill
 
 Convention = Literal["point", "batched", "vectorized"]
@@ -64,32 +66,71 @@ class Objective:
         """Whether `keep_feasible` bars the objective from some points."""
         return any(each.kept is not None for each in self.constraints)
 
-    def read(self, points: Any, outputs: Sequence, xp: Any) -> tuple[Any, Any]:
-        """The values and violations of the rows of one call. `xp` is NumPy or `jax.numpy`."""
-        values = self._values(outputs[-1], len(points), xp).astype(points.dtype)
-        if not self.constraints:
-            return values, None
-        violation, barred = self.read_constraints(points, outputs, xp)
+    def read(self, points: Any, outputs: Sequence, xp: Any) -> Measurement:
+        """The rows of one call. `xp` is NumPy or `jax.numpy`."""
+        output, own = outputs[-1], None
+        if isinstance(output, Evaluation):
+            output, own = output.value, output.constraints
+        values = self._values(output, len(points), xp).astype(points.dtype)
+        if not self.constraints and own is None:
+            return Measurement(values)
+        found, barred = self.read_constraints(points, outputs, xp, own)
         failed = xp.isnan(values)
         if barred is not None:  # the violation stays finite there, and guides the search
             values, failed = xp.where(barred, np.nan, values), failed & ~barred
-        return values, xp.where(failed, np.inf, violation)
+        return found._replace(value=values, violation=xp.where(failed, np.inf, found.violation))
 
-    def read_constraints(self, points: Any, outputs: Sequence, xp: Any) -> tuple[Any, Any]:
-        """The violations of the rows of one call, and which rows `keep_feasible` bars, if it is in use."""
-        violation, barred, raw = xp.zeros(len(points), points.dtype), None, iter(outputs)
-        for each in self.constraints:
+    def read_constraints(
+        self, points: Any, outputs: Sequence, xp: Any, own: Any = None
+    ) -> tuple[Measurement, Any]:
+        """The rows of one call without values, and which of them `keep_feasible` bars, if it is in use.
+
+        `own` holds the constraints that the objective itself returned.
+        """
+        count, dtype, raw = len(points), points.dtype, iter(outputs)
+        inequalities, equalities, unknown, barred = [], [], False, None
+        for each in self.constraints if own is None else (*self.constraints, AT_MOST_ZERO):
             if each.matrix is not None:
                 with jax.default_matmul_precision("highest"):  # an accelerator's default hides violations
-                    table = points @ each.matrix.T.astype(points.dtype)
+                    table = self.layout.numbers(points) @ each.matrix.T.astype(dtype)
+            elif each is AT_MOST_ZERO:
+                table = self.own_table(own, count, xp).astype(dtype)
             else:
-                table = self._constraint_table(next(raw), len(points), xp).astype(points.dtype)
-            excess = each.excess(table, points.dtype, xp)
-            violation = xp.maximum(violation, excess.max(axis=1, initial=0))
+                table = self._constraint_table(next(raw), count, xp).astype(dtype)
+            sides = each.sides(table.shape[1], dtype)
+            inequalities.append(sides.inequalities(table))
+            equalities.append(sides.equalities(table, xp))
+            unknown = unknown | xp.isnan(table).any(axis=1)
             if each.kept is not None:
-                broken = ((excess > 0) & each.kept[None]).any(axis=1)
+                broken = (~(inequalities[-1] <= 0) & sides.kept).any(axis=1)
                 barred = broken if barred is None else barred | broken
-        return violation, barred
+        found = Measurement(
+            None, None, xp.concatenate(inequalities, axis=1), xp.concatenate(equalities, axis=1)
+        )
+        largest = excess(found, dtype.type(EQUALITY_TOLERANCE[dtype]), xp).max(axis=1, initial=0)
+        return found._replace(violation=xp.where(unknown, np.inf, largest)), barred
+
+    def infos(self, output: Any, count: int) -> list:
+        """The `info` of each point of a call, or none."""
+        if not isinstance(output, Evaluation) or output.info is None:
+            return []
+        if self.convention == "point":
+            return [output.info]
+        axis = 0 if self.convention == "batched" else -1
+
+        def is_column(node: Any) -> bool:
+            return isinstance(node, list) and len(node) == count
+
+        def of_point(leaf: Any, row: int) -> Any:
+            if is_column(leaf):
+                return leaf[row]
+            return leaf.take(row, axis) if np.ndim(leaf) and leaf.shape[axis] == count else leaf
+
+        leaves = jax.tree.leaves(output.info, is_column)
+        leaves = [np.asarray(leaf) if count > 1 and hasattr(leaf, "shape") else leaf for leaf in leaves]
+        return [
+            refill(output.info, (of_point(leaf, row) for leaf in leaves), is_column) for row in range(count)
+        ]
 
     def _call_where_allowed(self, argument: Any, outputs: Sequence) -> Any:
         """The objective's output, with NaN for the points that it may not see."""
@@ -103,7 +144,12 @@ class Objective:
             return self.fun(argument, *self.args)
         values = np.full(len(points), np.nan)
         if count := int(allowed.sum()):
-            values[allowed] = self._values(self.fun(self.present(points[allowed]), *self.args), count, np)
+            output = self.fun(self.present(points[allowed]), *self.args)
+            if isinstance(output, Evaluation):
+                raise ValueError(
+                    f"with {self.convention}=True, keep_feasible cannot be combined with an Evaluation"
+                )
+            values[allowed] = self._values(output, count, np)
         return values
 
     def _as_rows(self, leaf: np.ndarray) -> np.ndarray:
@@ -120,6 +166,17 @@ class Objective:
         if array.size != count or max(array.shape, default=1) != count:
             raise ValueError(f"the objective must return {wanted}, but it returned {_describe(output)}")
         return array.reshape(count)
+
+    def own_table(self, constraints: Any, count: int, xp: Any) -> Any:
+        """The entries of a dict or a list are each a constraint's output."""
+        if isinstance(constraints, Mapping):
+            constraints = [constraints[key] for key in sorted(constraints, key=str)]
+        if not isinstance(constraints, list | tuple):
+            return self._constraint_table(constraints, count, xp)
+        if self.convention == "point" and all(isinstance(each, float) for each in constraints):
+            return xp.asarray([constraints], float)
+        tables = [self._constraint_table(each, count, xp) for each in constraints]
+        return xp.concatenate([xp.zeros((count, 0), np.float32), *tables], axis=1)
 
     def _constraint_table(self, output: Any, count: int, xp: Any) -> Any:
         array = real_array(output, xp, "a constraint must return real numbers")

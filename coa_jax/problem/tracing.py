@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import pickle
 import random
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +14,8 @@ from jax import Array
 
 from coa_jax.compat import jaxprs
 from coa_jax.compat.tracing import fresh_constants, index_checks, unjitted
+from coa_jax.core.score import Measurement
+from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.layout import refill
 from coa_jax.problem.objective import Objective
 from coa_jax.problem.observer import Observer
@@ -27,7 +29,11 @@ class Formula:
 
     def __init__(self, program: Any) -> None:
         self.jaxpr = program.jaxpr
+        self._jacobian = self._trace_jacobian() if len(self.jaxpr.outvars) > 2 else None
         self._fingerprint: Hashable = jaxprs.fingerprint(program)
+        if self._jacobian:  # rules for derivatives are not part of a program
+            consts = tuple(map(jaxprs.digest, self._jacobian.consts))
+            self._fingerprint = (self._fingerprint, jaxprs.fingerprint(self._jacobian, loose=True), consts)
         self._hash = hash(self._fingerprint)
 
     def __hash__(self) -> int:
@@ -36,9 +42,29 @@ class Formula:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and self._fingerprint == other._fingerprint
 
-    def __call__(self, data: list, x: Array) -> list[Array]:
-        """The value at one flat point, followed by its violation if there are constraints."""
-        return jax.core.eval_jaxpr(self.jaxpr, [], *data, x)
+    def __call__(self, data: list, x: Array) -> Measurement:
+        """At one flat point."""
+        return Measurement(*jax.core.eval_jaxpr(self.jaxpr, [], *data, x))
+
+    def jacobian(self, data: list) -> Callable[[Array], Array] | None:
+        """The derivative of the constraints, if JAX can take it."""
+        program = self._jacobian
+        return program and (lambda x: jax.core.eval_jaxpr(program.jaxpr, program.consts, *data, x)[0])
+
+    def derived(self, function: Callable) -> Any:
+        """The program of a `function(data, x)` that takes what this formula does."""
+        inputs = [
+            jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype, weak_type=v.aval.weak_type)
+            for v in self.jaxpr.invars
+        ]
+        return jax.make_jaxpr(function)(inputs[:-1], inputs[-1])
+
+    def _trace_jacobian(self) -> Any:
+        # A while loop has only the first kind of derivative, and diffrax's default only the second.
+        for differentiate in jax.jacfwd, jax.jacrev:
+            with contextlib.suppress(Exception):
+                return self.derived(differentiate(lambda data, x: self(data, x).constraints, argnums=1))
+        return None
 
 
 class Traced(NamedTuple):
@@ -46,10 +72,15 @@ class Traced(NamedTuple):
     data: list  # the arrays that the objective closes over, then its numeric args
     swallowed: str = ""  # this and `blind` are as in `Observer`, if the trace was observed
     blind: bool = False
+    has_info: bool = False
 
     def checksum(self) -> str:
         """Of the steps and the data. It is the same in any process."""
         return fingerprint.of(repr(jaxprs.fingerprint(self.formula.jaxpr, loose=True)), *self.data)
+
+    def with_largest_violation_only(self) -> "Traced":
+        formula = self.formula
+        return self._replace(formula=Formula(formula.derived(lambda data, x: formula(data, x).score)))
 
     def same_as(self, other: "Traced") -> bool:
         same_steps = self.formula == other.formula or (
@@ -88,7 +119,7 @@ def _is_numeric(leaf: Any) -> bool:
 
 
 def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...], observe: bool) -> Traced:
-    observer = Observer()
+    observer, infos = Observer(), list[bool]()
     if (inner := unjitted(objective.fun)) is not objective.fun:  # it never sees an array
         objective = dataclasses.replace(objective, fun=inner)
     elif observe:
@@ -106,7 +137,9 @@ def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...], obs
         traced = dict(zip(variable, values, strict=True))
         filled = (traced.get(i, leaf) for i, leaf in enumerate(leaves))
         bound = dataclasses.replace(objective, args=refill(objective.args, filled)) if variable else objective
-        return bound.read(points, bound.call(bound.present(points)), jnp)
+        outputs = bound.call(bound.present(points))
+        infos.append(isinstance(outputs[-1], Evaluation) and outputs[-1].info is not None)
+        return bound.read(points, outputs, jnp)
 
     def evaluate_one(values: list, x: Array) -> tuple:
         return jax.tree.map(lambda column: column[0], evaluate(values, x[None]))
@@ -124,7 +157,34 @@ def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...], obs
         program = jax.make_jaxpr(lambda *flat: jax.core.eval_jaxpr(jaxpr, flat[:count], *flat[count:]))(
             *data, point
         )
-    return Traced(Formula(program), data, observer.swallowed, observe and observer.blind)
+    return Traced(Formula(program), data, observer.swallowed, observe and observer.blind, any(infos))
+
+
+def info_program(objective: Objective) -> Callable[[Any], list]:
+    """A function from points to the `info` of each, in NumPy. A leaf that is no array is a constant."""
+    template: list = []
+
+    def arrays(x: Array) -> list:
+        output = unjitted(objective.fun)(objective.present(x[None]), *objective.args)
+        template[:] = objective.infos(output, 1)
+        return [leaf for leaf in jax.tree.leaves(template) if isinstance(leaf, jax.Array)]
+
+    program = jax.jit(jax.vmap(arrays))
+
+    def infos(points: np.ndarray) -> list:
+        with fresh_constants():
+            columns = jax.device_get(program(points))
+
+        def of_point(row: int) -> Any:
+            own = (column[row] for column in columns)
+            leaves = (
+                next(own) if isinstance(leaf, jax.Array) else leaf for leaf in jax.tree.leaves(template)
+            )
+            return refill(template[0], leaves)
+
+        return [of_point(row) for row in range(len(points))]
+
+    return infos
 
 
 def global_randomness() -> tuple:

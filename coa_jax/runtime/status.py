@@ -17,8 +17,11 @@ class Status(enum.IntEnum):
     NOT_FINITE = 6
     INFEASIBLE = 7
     ERROR = 8
+    CONVERGED = 9
 
 
 def succeeded(status: Any) -> Any:
     """Of a number, an array or a tracer."""
-    return (status >= Status.BUDGET.value) & (status <= Status.TIME.value)
+    return ((status >= Status.BUDGET.value) & (status <= Status.TIME.value)) | (
+        status == Status.CONVERGED.value
+    )

@@ -49,4 +49,4 @@ def test_minimize_gives_the_published_runs_of_coa_plus():
     [(_, errors)] = entrants.ours("coa-plus")(case, [5])
     published = [run.error for run in store.read(runs.TABLE)[runs.Key(*case, "coa-plus", 5)]]
     # Another processor may round differently, and so send a run elsewhere. A changed method moves them all.
-    assert np.isclose(errors, published, rtol=1e-8).sum() >= 12
+    assert np.isclose(errors, published, rtol=1e-8).sum() > len(published) / 2

@@ -5,7 +5,7 @@ import numpy as np
 
 from coa_jax import methods
 from coa_jax.core import search
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.problem.box import Box
 
 LOW, HIGH = np.array([-5.0, 0, 1, -30, -1]), np.array([5.0, 8, 2, 10, 3])
@@ -32,6 +32,6 @@ def generations(plan, fun):
         batch = first_batch(plan, number) if run is None else ask(plan, run)
         points, mask = np.asarray(batch.points), np.asarray(batch.mask)
         assert mask.any()
-        scores = Score(np.where(mask, fun(points), -1e9))  # a method must not look at the other rows
+        scores = Measurement(np.where(mask, fun(points), -1e9))  # a method must not look at the other rows
         run = begin(plan, number, batch, scores) if run is None else tell(plan, run, batch, scores)
         yield points[mask], scores.value[mask], run

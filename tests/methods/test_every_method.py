@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import coa_jax as coa
 from coa_jax.core import search
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from tests.helpers import Recorder
 from tests.methods import plain_differential, plain_swarms
 from tests.methods.plain_coa import table_of_words
@@ -69,7 +69,7 @@ def check_that_cutting_changes_nothing(name):
     start = next(k for k, (*_, run) in enumerate(steps) if plan.method.population(run.state).size <= rows)
     run = steps[start][2]
     run = run._replace(state=plan.method.cut(run.state, rows))
-    step = jax.jit(partial(search.step, lambda x: Score(lopsided(x))))
+    step = jax.jit(partial(search.step, search.Evaluate(lambda x, _: Measurement(lopsided(x)))))
     for *_, whole in steps[start + 1 : start + 9]:
         run = step(plan, run)
         ours, expected = (plan.method.population(each.state) for each in (run, whole))
@@ -100,7 +100,7 @@ def check_every_claim(result, record, ends, tolerance):
 
 def state_layout(name):
     plan = plan_for(name, 600)
-    start = partial(search.start, lambda x: Score(lopsided(x), x[:, 0] ** 2))
+    start = partial(search.start, search.Evaluate(lambda x, _: Measurement(lopsided(x), x[:, 0] ** 2)))
     leaves = jax.tree.leaves_with_path(jax.eval_shape(start, plan, 0).state)
     return " ".join(
         f"{jax.tree_util.keystr(path)[1:]}:{leaf.dtype}{list(leaf.shape)}" for path, leaf in leaves
@@ -157,9 +157,7 @@ def test_float32_stays_float32_under_x64_with_one_whole_variable_and_a_constrain
     method = jax.tree.map(np.float32, plan.method)
     plan = plan._replace(method=method, box=plan.box._replace(whole=np.array([True])))
 
-    def evaluate(x):
-        return Score(x[:, 0], x[:, 0] ** 2)
-
+    evaluate = search.Evaluate(lambda x, _: Measurement(x[:, 0], x[:, 0] ** 2, x**2, x))
     first = jax.eval_shape(partial(search.start, evaluate), plan, np.int32(0))
     second = jax.eval_shape(partial(search.step, evaluate), plan, first)
     assert first == second

@@ -52,15 +52,15 @@ def test_the_flag_is_per_component_and_has_no_effect_on_an_equality():
     assert (np.min(fun.points, axis=0) >= 0).tolist() == [True, False]
 
 
-def test_both_loops_and_the_optimizer_make_one_search(tmp_path):
+def test_both_loops_start_alike_and_the_optimizer_makes_the_hosts_search(tmp_path):
     def fun(x):
         return (x[0] + 1) ** 2 + x[1] ** 2
 
     corner = LinearConstraint([1, -1], 9.5, np.inf, keep_feasible=True)  # whole batches miss it
     options = CALL | {"constraints": corner}
     compiled, host = (coa.minimize(fun, BOX, jit=jit, **options) for jit in (True, False))
-    np.testing.assert_allclose(compiled.history.fun, host.history.fun)
-    assert np.isnan(host.history.fun[0])
+    assert compiled.fun == pytest.approx(55.25) == host.fun  # they differ in how they get the Jacobian
+    assert np.isnan([compiled.history.fun[0], host.history.fun[0]]).all()
     assert host.success
 
     optimizer = coa.Optimizer(BOX, **options)

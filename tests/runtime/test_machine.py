@@ -15,7 +15,7 @@ from scipy.optimize import LinearConstraint
 import coa_jax as coa
 from coa_jax import methods
 from coa_jax.core import search
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.loops import footprint
 from coa_jax.loops.compiled import programs
 from coa_jax.methods.parts import indexing, ordering
@@ -163,8 +163,7 @@ def test_every_method_lowers_for_accelerators_in_full_precision_and_reads_no_bit
     method = methods.prepare(name, np.dtype(float), 2, 600)
     plan = search.Plan(method, Box(np.zeros(2), np.ones(2)), np.uint32([0, 0]), budget, budget)
 
-    def evaluate(x):
-        return Score(x[:, 0], x[:, 1])
+    evaluate = search.Evaluate(lambda x, _: Measurement(x[:, 0], x[:, 1], x[:, 1:], x[:, :1]))
 
     def two_generations(plan):
         return search.step(evaluate, plan, search.start(evaluate, plan, np.int32(0)))

@@ -19,9 +19,10 @@ import numpy as np
 from coa_jax.compat import jaxprs
 from coa_jax.compat.tracing import fresh_constants, unjitted
 from coa_jax.core.outcome import Outcome
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement, Score
 from coa_jax.loops.compiled import loop
 from coa_jax.problem.box import Box
+from coa_jax.problem.constraints import judged
 from coa_jax.problem.layout import refill
 from coa_jax.problem.objective import Objective
 from coa_jax.problem.placement import needs_x64
@@ -46,9 +47,8 @@ class Audit:
         if self._traced.swallowed and not insist and self._takes_numpy:
             return f"the objective catches an error that only tracing causes ({self._traced.swallowed})"
         claimed = self._traced_scores
-        return self._compare(
-            self._points.copy(), claimed, rounding.typical(claimed[:, 0]), raising_counts=False
-        )
+        scale, usual = rounding.typical(claimed[:, 0]), [None] * _PROBES
+        return self._compare(self._points.copy(), claimed, usual, scale, raising_counts=False)
 
     def at_answer(self, outcome: Outcome) -> tuple[str, Outcome]:
         """Also the outcome, with any answer that rounding put over a cliff moved back by a hair."""
@@ -60,7 +60,8 @@ class Audit:
         if self._traced.blind and self._computes_in_jax(points[0]):
             return "", outcome
         scale = rounding.typical(outcome.first_value(0))
-        compare = functools.partial(self._compare, points, claimed, raising_counts=True)
+        tolerances = [outcome.tolerances_of(run) for run in best_first]
+        compare = functools.partial(self._compare, points, claimed, tolerances, raising_counts=True)
         # A search that began at its minimum has seen no typical value.
         fault = compare(scale) and compare(max(scale, rounding.typical(self._traced_scores[:, 0])))
         x = points[np.argsort(best_first)]
@@ -68,11 +69,13 @@ class Audit:
         population = np.where(is_answer, x[:, None], outcome.population)
         return fault, outcome._replace(ledger=ledger._replace(x=x), population=population)
 
-    def _compare(self, points: np.ndarray, claimed: np.ndarray, scale: float, raising_counts: bool) -> str:
+    def _compare(
+        self, points: np.ndarray, claimed: np.ndarray, tolerances: list, scale: float, raising_counts: bool
+    ) -> str:
         deadline = np.inf
-        for x, scores in zip(points, claimed, strict=True):
+        for x, scores, own in zip(points, claimed, tolerances, strict=True):
             try:
-                if not self._confirm(x, scores, scale):
+                if not self._confirm(x, scores, own, scale):
                     return "the objective gives other values when it is traced than when it is called"
             except Exception as error:
                 # A function may be undefined in part of the box, but not at the answer.
@@ -83,11 +86,11 @@ class Audit:
             deadline = min(deadline, time.monotonic() + _SECONDS)
         return ""
 
-    def _confirm(self, x: np.ndarray, scores: np.ndarray, scale: float) -> bool:
+    def _confirm(self, x: np.ndarray, scores: np.ndarray, tolerances: Any, scale: float) -> bool:
         """If it is a neighbour that gives the scores, `x` is overwritten with it."""
 
         def sample(near: np.ndarray) -> np.ndarray:
-            real = self._real(near)
+            real = _table(judged(self._real(near), tolerances, np))[0]
             if rounding.agree(real, scores, self._eps, scale).all():
                 x[:] = near
             return real
@@ -95,7 +98,7 @@ class Audit:
         samples = [functools.partial(sample, near) for near in self._box.around(x, self._eps)]
         return rounding.is_reproduced(scores, samples, self._eps, scale)
 
-    def _real(self, x: np.ndarray) -> np.ndarray:
+    def _real(self, x: np.ndarray) -> Measurement:
         try:
             return self._call(x, np.array)
         except Exception:
@@ -103,11 +106,11 @@ class Audit:
                 raise
         return self._call(x, jnp.asarray)
 
-    def _call(self, x: np.ndarray, convert: Callable) -> np.ndarray:
+    def _call(self, x: np.ndarray, convert: Callable) -> Measurement:
         objective = self._objective
         with self._as_traced():
             outputs = objective.call(objective.present(convert(x[None])))
-            return _table(Score(*objective.read(x[None], outputs, np)))[0]
+            return objective.read(x[None], outputs, np)
 
     def _computes_in_jax(self, x: np.ndarray) -> bool:
         """Under a trace, NumPy's part of a call is done and JAX's is only noted."""
@@ -140,7 +143,7 @@ class Audit:
         """One that uses `x.at`, say, is a function of JAX arrays alone, and could not run on the host."""
         for x in self._points:
             with contextlib.suppress(Exception):
-                value, *violation = self._call(x, np.array)
+                value, *violation = _table(self._call(x, np.array).score)[0]
                 if not (np.isnan(value) and np.isfinite(violation).any()):  # `keep_feasible` let it be called
                     return True
         return False
@@ -156,7 +159,7 @@ class Audit:
     @functools.cached_property
     def _traced_scores(self) -> np.ndarray:
         with jax.enable_x64(self._x64):
-            return _table(loop.scores_of(self._traced.formula, self._traced.data, self._points))
+            return _table(loop.scores_of(self._traced.formula, self._traced.data, self._points).score)
 
 
 def _table(scores: Score) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The driver for objectives that JAX can trace."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,17 +9,19 @@ import jax
 import numpy as np
 
 from coa_jax.compat.errors import is_out_of_memory
+from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.core.search import Run
 from coa_jax.loops import footprint
 from coa_jax.loops.compiled import cache, deadlock, loop, programs
 from coa_jax.loops.compiled.lanes import Lanes
 from coa_jax.loops.driver import Driver
 from coa_jax.loops.planning import Setup
-from coa_jax.loops.polish import differences, gradient
+from coa_jax.loops.polish import differences, gradient, sqp
 from coa_jax.loops.polish.incumbent import Incumbent, credit, stack, untouched
-from coa_jax.problem.tracing import Traced
+from coa_jax.problem.objective import Objective
+from coa_jax.problem.tracing import Traced, info_program
 from coa_jax.runtime import machine
 from coa_jax.runtime.saving import storage
 from coa_jax.runtime.status import Status
@@ -34,10 +36,11 @@ class _Progress(NamedTuple):
 class CompiledDriver(Driver):
     """The runs are cut into pieces of one size, and the last piece is filled up with copies of a run."""
 
-    def __init__(self, setup: Setup, traced: Traced, numbers: np.ndarray) -> None:
+    def __init__(self, setup: Setup, objective: Objective, traced: Traced, numbers: np.ndarray) -> None:
         self.setup, self._formula, self._numbers = setup, traced.formula, numbers
         self._lanes = Lanes(deadlock.safe_lanes(machine.lanes()[: len(numbers)], setup, traced), setup)
         self._now = _Progress([])
+        self._infos = info_program(objective) if traced.has_info else None
         self._data = self._on_each_device(traced.data)
         self._plans = self._on_each_device(setup.plan)
         try:
@@ -73,11 +76,20 @@ class CompiledDriver(Driver):
         with self.setup.scope():
             data = self._data[self._lanes.devices[0]]
             key = gradient.derivative_key(self._formula, data, self.setup.plan.box.low)
-        incumbents = self._descend(key, watch) if key else self._descend_without_gradient(watch)
+        if self._now.pieces[0].scales:
+            incumbents = self._descend(sqp.start_all, partial(sqp.advance_all, bool(key)), (sqp, key), watch)
+        elif key:
+            incumbents = self._descend(gradient.start_all, gradient.advance_all, key, watch)
+        else:
+            incumbents = self._descend_without_gradient(watch)
         pairs = list(zip(self._now.pieces, incumbents, strict=True))
         self._now = _Progress(self._lanes.map(lambda at, pair: credit(self._plans[at], *pair), pairs), True)
 
-    def evaluate(self, points: np.ndarray) -> Score:
+    def infos(self, ledger: Ledger) -> list:
+        with self.setup.scope():
+            return self._infos(ledger.x) if self._infos else [None] * len(ledger.x)
+
+    def evaluate(self, points: np.ndarray) -> Measurement:
         with self.setup.scope():
             return loop.scores_of(self._formula, self._data[self._lanes.devices[0]], points)
 
@@ -146,16 +158,14 @@ class CompiledDriver(Driver):
     def _spent(self, pieces: list[Run]) -> int:
         return int(self._join([runs.ledger.nfev for runs in pieces]).sum())
 
-    def _descend(self, key: Hashable, watch: Watch) -> list[Incumbent]:
-        program = cache.remember(
-            self._formula, key, lambda: jax.jit(partial(gradient.advance_all, self._formula))
-        )
+    def _descend(self, start: Callable, go_on: Callable, key: Hashable, watch: Watch) -> list[Incumbent]:
+        program = cache.remember(self._formula, key, lambda: jax.jit(partial(go_on, self._formula)))
         allowance = np.int32(self.setup.polish_evals)
 
-        def advance(at: Any, descents: gradient.Descent, steps: Any) -> tuple:
-            return program(self._data[at], self._plans[at].box, allowance, descents, steps)
+        def advance(at: Any, descents: Any, steps: Any) -> tuple:
+            return program(self._data[at], self._plans[at], allowance, descents, steps)
 
-        starts = self._lanes.map(lambda at, runs: gradient.start_all(self._plans[at], runs), self._now.pieces)
+        starts = self._lanes.map(lambda at, runs: start(self._plans[at], runs), self._now.pieces)
         incumbents = []
         for descents in self._lanes.rounds(advance, starts, watch.deadline):
             incumbents = [descent.incumbent for descent in descents]
@@ -165,7 +175,7 @@ class CompiledDriver(Driver):
     def _descend_without_gradient(self, watch: Watch) -> list[Incumbent]:
         runs = self._join(self._now.pieces)
 
-        def evaluate(points: np.ndarray) -> Score:
+        def evaluate(points: np.ndarray) -> Measurement:
             watch.tick()
             return self.evaluate(points)
 

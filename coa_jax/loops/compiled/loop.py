@@ -12,9 +12,10 @@ from jax import Array
 
 from coa_jax.compat import jaxprs
 from coa_jax.core import search
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.core.search import Evaluate, Plan, Run
 from coa_jax.loops.compiled import cache
+from coa_jax.methods.parts.indexing import count_up, largest_in_any_run
 from coa_jax.problem.tracing import Formula
 
 # Arithmetic operations, in all calls of a program, above which the extra compilation of stages pays.
@@ -22,6 +23,7 @@ _STAGES_PAY_FROM = 1e11
 _OPERATIONS_PER_COORDINATE = 30  # of the method's own work
 _SHORT_OBJECTIVE = 700  # equations, about as many as a generation of a method has
 _STRIDE, _CHEAP_OBJECTIVE = 8, 1e5  # generations; arithmetic operations
+_CHUNK = 8  # rows
 _expected_calls = ContextVar("expected_calls", default=25)
 
 
@@ -35,17 +37,38 @@ def single_use() -> Iterator[None]:
         _expected_calls.reset(token)
 
 
-def evaluator(formula: Formula, data: list) -> Evaluate:
-    return jax.vmap(lambda x: Score(*formula(data, x)))
+def evaluator(formula: Formula, data: list, in_chunks: bool = False) -> Evaluate:
+    rows = partial(evaluate_rows, formula, data)
+    return Evaluate(
+        partial(_in_chunks, rows) if in_chunks else lambda points, _: rows(points), formula.jacobian(data)
+    )
 
 
-def scores_of(formula: Formula, data: list, points: Any) -> Score:
+def _in_chunks(evaluate: Callable[[Array], Measurement], points: Array, mask: Array) -> Measurement:
+    """Up to the last row that counts. A CPU gains little from more rows at once, and pays for each."""
+    if len(points) <= 2 * _CHUNK:
+        return evaluate(points)
+
+    def chunk(index: Array, found: Measurement) -> Measurement:
+        part = evaluate(jax.lax.dynamic_slice_in_dim(points, index * _CHUNK, _CHUNK))
+        put = partial(jax.lax.dynamic_update_slice_in_dim, start_index=index * _CHUNK, axis=0)
+        return jax.tree.map(put, found, part)
+
+    def on_cpu() -> Measurement:
+        rows = largest_in_any_run(jnp.where(mask, count_up(len(mask)) + 1, 0).max())
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, points))
+        return jax.lax.fori_loop(jnp.int32(0), (rows + _CHUNK - 1) // _CHUNK, chunk, blank)
+
+    return jax.lax.platform_dependent(cpu=on_cpu, default=lambda: evaluate(points))
+
+
+def scores_of(formula: Formula, data: list, points: Any) -> Measurement:
     """The objective compiled on its own, for points and scores in NumPy."""
     return jax.device_get(cache.jitted(evaluate_rows, formula)(data, points))
 
 
-def evaluate_rows(formula: Formula, data: list, points: Array) -> Score:
-    return evaluator(formula, data)(points)
+def evaluate_rows(formula: Formula, data: list, points: Array) -> Measurement:
+    return jax.vmap(partial(formula, data))(points)
 
 
 def worthwhile_stages(formula: Formula, plan: Plan, evaluations: int) -> tuple[int, ...]:
@@ -86,7 +109,7 @@ def advance_all(
 
     The `vmap` is inside the loop, so that the loop has one condition and selects nothing.
     """
-    evaluate = evaluator(formula, data)
+    evaluate = evaluator(formula, data, plan.method.irregular)
     if len(runs.key) > 1:
         runs, generations = advance(evaluate, stage, plan, runs, generations, each=jax.vmap)
     else:  # without the scatters of vmap, a small loop can be one kernel

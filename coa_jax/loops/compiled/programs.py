@@ -73,7 +73,12 @@ def _name_on_disk(device: Any, formula: Formula, data: list, plan: Plan) -> str 
     if not (keepable and device.platform == "cpu" and disk.folder()):
         return None
     points = jax.ShapeDtypeStruct((2, len(plan.box.low)), plan.box.low.dtype)
-    lowered = jax.jit(partial(loop.evaluate_rows, formula), keep_unused=True).lower(data, points)
+
+    def all_that_runs(data: list, points: Any) -> tuple:
+        jacobian = formula.jacobian(data)
+        return loop.evaluate_rows(formula, data, points), jacobian and jacobian(points[0])
+
+    lowered = jax.jit(all_that_runs, keep_unused=True).lower(data, points)
     return hashlib.sha256(lowered.as_text().encode()).hexdigest()
 
 

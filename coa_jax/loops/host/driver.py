@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.loops.driver import Driver
 from coa_jax.loops.host.evaluation import Evaluator
-from coa_jax.loops.host.search import HostSearch, PendingScores
+from coa_jax.loops.host.search import HostSearch
 from coa_jax.loops.planning import Setup
-from coa_jax.loops.polish import differences
+from coa_jax.loops.polish import differences, sqp
 from coa_jax.loops.polish.incumbent import Incumbent, credit, stack, untouched
 from coa_jax.problem.objective import Objective
 from coa_jax.runtime.saving import storage
@@ -28,16 +29,18 @@ class _Progress(NamedTuple):
 
 class HostDriver(Driver):
     def __init__(self, setup: Setup, objective: Objective, workers: Any, numbers: np.ndarray) -> None:
-        self.setup, self._constrained = setup.on_host(), bool(objective.constraints)
+        self.setup = setup.on_host()
         self._evaluator = Evaluator(objective, workers)
         try:
-            self._first = HostSearch.first(setup, setup.phase(polished=False), numbers, self._constrained)
+            self._first = HostSearch.first(
+                setup, setup.phase(polished=False), numbers, bool(objective.constraints)
+            )
         except BaseException:
             self.close()
             raise
         self._now = _Progress(self._first)
-        # The scores that a polish was given. Replaying them brings SciPy back to where it was.
-        self._polish_log: list[Score] = []
+        # What a polish was told. Replaying it brings the polish back to where it was.
+        self._polish_log: list[Measurement] = []
 
     @property
     def polished(self) -> bool:
@@ -53,21 +56,27 @@ class HostDriver(Driver):
     def polish(self, watch: Watch) -> None:
         search = self._now.search
         _, runs, _ = search.parts
-        replay = iter(self._polish_log[:])
+        unplayed = _joined(self._polish_log) if self._polish_log else Measurement(np.zeros(0))
 
-        def evaluate(points: np.ndarray) -> Score:
-            if (scores := next(replay, None)) is None:
+        def evaluate(points: np.ndarray) -> Measurement:
+            nonlocal unplayed
+            if len(unplayed.value) >= (count := len(points)):
+                found, unplayed = unplayed.take(slice(count)), unplayed.take(slice(count, None))
+            else:
                 watch.tick()
-                self._polish_log.append(scores := self._scores(points, watch.wait))
-            return scores
+                self._polish_log.append(found := self._measure(points, watch.wait))
+            return found
 
         incumbents = untouched(runs.ledger)
         self._now = _Progress(search, incumbents=incumbents)
-        differences.refine_all(evaluate, self.setup, runs, incumbents)
+        (sqp if runs.scales else differences).refine_all(evaluate, self.setup, runs, incumbents)
         self._now = _Progress(search.continued(self.setup.plan, self._runs_so_far()), polished=True)
 
-    def evaluate(self, points: np.ndarray) -> Score:
-        return self._scores(points, lambda: None)
+    def evaluate(self, points: np.ndarray) -> Measurement:
+        return self._measure(points, lambda: None)
+
+    def infos(self, ledger: Ledger) -> list:
+        return self._now.search.pending.infos.of(ledger)
 
     def close(self) -> None:
         self._evaluator.close()
@@ -82,9 +91,7 @@ class HostDriver(Driver):
         search, polished, _ = self._now
         arrays = search.snapshot() | {"polished": np.array(polished)}
         if self._polish_log and not polished:
-            arrays |= storage.pack(
-                "polish", jax.tree.map(lambda *batches: np.stack(batches), *self._polish_log)
-            )
+            arrays |= storage.pack("polish", _joined(self._polish_log))
         return arrays
 
     def restore(self, arrays: storage.Arrays) -> None:
@@ -92,13 +99,12 @@ class HostDriver(Driver):
         search = self._first.restored(self.setup.phase(polished), arrays) if arrays else self._first
         self._now, self._polish_log = _Progress(search, polished), []
         if storage.holds(arrays, "polish"):
-            log = Score(arrays["polish/value"], arrays.get("polish/violation"))
-            self._polish_log = [log.take(i) for i in range(len(log.value))]
+            self._polish_log = [Measurement(*(arrays.get(f"polish/{name}") for name in Measurement._fields))]
 
-    def _scores(self, points: np.ndarray, wait: Callable[[], None]) -> Score:
-        pending = PendingScores.blank(len(points), self.setup.dtype, self._constrained)
+    def _measure(self, points: np.ndarray, wait: Callable[[], None]) -> Measurement:
+        pending = self._now.search.pending.blank(len(points))
         self._evaluator.fill(points, np.arange(len(points)), pending, lambda: None, wait)
-        return pending.scores
+        return pending.found
 
     def _runs_so_far(self) -> Any:
         search, _, incumbents = self._now
@@ -106,3 +112,7 @@ class HostDriver(Driver):
             return search.runs_so_far()
         with self.setup.scope():
             return credit(self.setup.plan, search.parts[1], stack(incumbents))
+
+
+def _joined(batches: list[Measurement]) -> Measurement:
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)

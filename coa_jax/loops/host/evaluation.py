@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from coa_jax.loops.host.search import PendingScores
+from coa_jax.core.score import Measurement
+from coa_jax.loops.host.pending import Pending
 from coa_jax.problem.objective import Objective
 from coa_jax.runtime.workers import pool as worker_pools
 from coa_jax.runtime.workers.protocol import Crash, Wait
@@ -25,7 +26,7 @@ class Evaluator:
         self,
         points: np.ndarray,
         rows: np.ndarray,
-        pending: PendingScores,
+        pending: Pending,
         tick: Callable[[], None],
         wait: Wait,
     ) -> None:
@@ -43,19 +44,20 @@ class Evaluator:
             calls = np.array_split(rows, min(self._pool.count, len(rows)))
             arguments = [objective.present(points[call]) for call in calls]
         plain = objective.convention == "point" and not objective.constraints and points.dtype == np.float64
-        numbers, values, known = rows.tolist(), pending.scores.value, pending.known
+        numbers, values, known = rows.tolist(), pending.found.value, pending.known
 
         def deliver(k: int, outputs: list | Crash) -> None:
             if isinstance(outputs, Crash):
                 self._note_crash(outputs, arguments[k])
-                pending.enter(calls[k], np.nan, np.inf)
+                pending.enter(calls[k], Measurement(np.nan, np.inf))
             else:
                 self._any_returned = True
-                if plain and isinstance(outputs[0], float):  # the usual case needs no checks
+                if (
+                    plain and isinstance(outputs[0], float) and pending.found.violation is None
+                ):  # needs no checks
                     values[numbers[k]], known[numbers[k]] = outputs[0], True
                 else:
-                    with np.errstate(over="ignore", invalid="ignore"):
-                        pending.enter(calls[k], *objective.read(points[calls[k]], outputs, np))
+                    pending.read(calls[k], objective, points[calls[k]], outputs)
             tick()
 
         self._pool.run(arguments, deliver, wait)

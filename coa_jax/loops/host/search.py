@@ -6,32 +6,15 @@ import jax
 import numpy as np
 
 from coa_jax.compat.forks import refuse_inherited_backend
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.core.search import Plan, Run
 from coa_jax.loops.host import turn
 from coa_jax.loops.host.packing import Packing
+from coa_jax.loops.host.pending import Pending
 from coa_jax.loops.planning import Setup, first_batches
 from coa_jax.methods.protocol import Batch
 from coa_jax.runtime.compiling.builds import trace_settings
 from coa_jax.runtime.saving import storage
-
-
-class PendingScores(NamedTuple):
-    """The scores of a batch as they come in, one row per point."""
-
-    scores: Score
-    known: np.ndarray
-
-    @classmethod
-    def blank(cls, rows: int, dtype: np.dtype, constrained: bool) -> "PendingScores":
-        violation = np.zeros(rows, dtype) if constrained else None
-        return cls(Score(np.zeros(rows, dtype), violation), np.zeros(rows, bool))
-
-    def enter(self, rows: Any, values: Any, violations: Any = None) -> None:
-        self.scores.value[rows] = values
-        if self.scores.violation is not None:
-            self.scores.violation[rows] = violations
-        self.known[rows] = True
 
 
 class _Turn(NamedTuple):
@@ -39,7 +22,7 @@ class _Turn(NamedTuple):
 
     program: Any
     packing: Packing
-    spans: list[slice]  # of the scores, the points and `wanted`
+    spans: list[slice]  # of the measurements, the points and `wanted`
     x64: bool
 
     @classmethod
@@ -62,25 +45,28 @@ class HostSearch(NamedTuple):
     state: Any  # a packed frame; during the first batch, what `parts` gives
     points: np.ndarray  # all runs' rows in one matrix, as the objective receives them
     wanted: np.ndarray  # the rows that count
-    pending: PendingScores
+    pending: Pending
 
     @classmethod
     def first(cls, setup: Setup, plan: Plan, numbers: np.ndarray, constrained: bool) -> "HostSearch":
         setup = setup.on_host()
         with setup.scope():
-            _compile_side_by_side(setup, plan, numbers, constrained)
+            first = first_batches.build(plan, numbers)
+            first.start()
+            pending = Pending.first(first.shapes.mask.size, setup.dtype, constrained)
+            if not constrained:  # or else the first calls must show how many constraints there are
+                _compile_side_by_side(setup, plan, numbers, pending.found)
             batch = jax.device_get(first_batches(plan, numbers))
-        return cls._holding(setup, numbers, (plan, None, batch), constrained)
+        return cls._holding(setup, numbers, (plan, None, batch), pending)
 
     @classmethod
-    def _holding(cls, setup: Setup, numbers: np.ndarray, parts: tuple, constrained: bool) -> "HostSearch":
+    def _holding(cls, setup: Setup, numbers: np.ndarray, parts: tuple, pending: Pending) -> "HostSearch":
         plan, runs, batch = parts
         with setup.scope():
             points, wanted = turn.points_of(plan, batch), np.asarray(batch.mask).ravel()
-            pending = PendingScores.blank(len(points), setup.dtype, constrained)
             if runs is None:
                 return cls(setup, numbers, None, parts, points, wanted, pending)
-            frame = turn.Frame(pending.scores, points, wanted, *parts)
+            frame = turn.Frame(pending.found, points, wanted, *parts)
             packing = Packing.of(frame)
             return cls(
                 setup, numbers, _Turn.of(packing, setup.x64), packing.pack(frame), points, wanted, pending
@@ -107,27 +93,31 @@ class HostSearch(NamedTuple):
     def told(self) -> "HostSearch":
         """The search after this batch, whose scores must all be known."""
         if self.turn is None:
+            with self.setup.scope():
+                _compile_side_by_side(self.setup, self.parts[0], self.numbers, self.pending.found)
             return self.continued(self.parts[0], self.begun())
-        program, _, (*score_spans, points_span, wanted_span), _ = self.turn
-        words, (value, violation) = self.state.copy(), self.pending.scores
-        for span, field in zip(score_spans, (value, violation), strict=False):
-            words[span] = field.view(np.uint32)
+        program, _, (*found_spans, points_span, wanted_span), _ = self.turn
+        words, value = self.state.copy(), self.pending.found.value
+        for span, field in zip(found_spans, self.pending.found, strict=False):
+            words[span] = field.ravel().view(np.uint32)
         words = np.asarray(program(words))
-        return HostSearch(
-            self.setup,
-            self.numbers,
-            self.turn,
-            words,
-            words[points_span].view(value.dtype).reshape(len(value), -1),
-            words[wanted_span] != 0,
-            PendingScores.blank(len(value), value.dtype, violation is not None),
+        points = words[points_span].view(value.dtype).reshape(len(value), -1)
+        pending = self.pending.blank(len(value))
+        search = HostSearch(
+            self.setup, self.numbers, self.turn, words, points, words[wanted_span] != 0, pending
         )
+        if pending.infos:
+            pending.infos.keep(search.parts[1].ledger)
+        return search
 
     def continued(self, plan: Plan, runs: Run) -> "HostSearch":
         """The search from other runs or under another plan."""
         # Telling an empty batch changes nothing, so one program serves for every ask.
-        empty = jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), self._batch_like(plan, runs))
-        return self._with(plan, runs, empty).told()
+        with self.setup.scope():
+            like = turn.frame_like(plan, runs)
+        found, empty = jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), (like.found, like.batch))
+        pending = Pending(found, empty.mask.ravel(), self.pending.infos, simulated=self.pending.simulated)
+        return self._holding(self.setup, self.numbers, (plan, runs, empty), pending).told()
 
     def runs_so_far(self) -> Any:
         """The runs as they would be if the batch were cut to the rows already known."""
@@ -135,14 +125,14 @@ class HostSearch(NamedTuple):
             return self.parts[1]
         if self.in_first_batch:
             return self.begun()
-        return self._with(*self._known_parts())._replace(pending=self.pending).told().parts[1]
+        return self._holding(self.setup, self.numbers, self._known_parts(), self.pending).told().parts[1]
 
     def begun(self) -> Run:
         """The runs after the known rows of their first batch, if any."""
         refuse_inherited_backend()  # an Optimizer may have been made before a fork
         plan, _, batch = self._known_parts()
         with self.setup.scope():
-            return jax.device_get(turn.begin(plan, self.numbers, batch, self.pending.scores))
+            return jax.device_get(turn.begin(plan, self.numbers, batch, self.pending.found))
 
     def _known_parts(self) -> tuple[Plan, Any, Batch]:
         plan, runs, batch = self.parts
@@ -151,46 +141,46 @@ class HostSearch(NamedTuple):
 
     def snapshot(self) -> storage.Arrays:
         _, runs, batch = self.parts
-        return (
-            storage.pack("runs", runs) | storage.pack("batch", batch) | storage.pack("pending", self.pending)
-        )
+        return storage.pack("runs", runs) | storage.pack("batch", batch) | self.pending.snapshot()
 
     def restored(self, plan: Plan, arrays: storage.Arrays) -> "HostSearch":
         """The search that `snapshot` saved. `self` must be in its first batch."""
         _, runs, like = self.parts
         if storage.holds(arrays, "runs"):
             with self.setup.scope():
-                runs_like = turn.begin.build(plan, self.numbers, like, self.pending.scores).shapes
-            runs = storage.unpack("runs", arrays, runs_like)
+                found = _stored_like(arrays, like.mask.size, self.setup.dtype)
+                runs = storage.unpack(
+                    "runs", arrays, turn.begin.build(plan, self.numbers, like, found).shapes
+                )
+                like = turn.ask.build(plan, runs).shapes
             if not storage.holds(arrays, "batch"):  # saved by the compiled loop
                 return self.continued(plan, runs)
-            like = self._batch_like(plan, runs)
-        restored = self._with(plan, runs, storage.unpack("batch", arrays, like))
-        if restored.done and runs is not None:  # perhaps by a stopping rule that has since changed
-            return self.continued(plan, runs)
-        return restored._replace(pending=storage.unpack("pending", arrays, restored.pending))
-
-    def _with(self, plan: Plan, runs: Run | None, batch: Batch) -> "HostSearch":
-        return self._holding(
-            self.setup, self.numbers, (plan, runs, batch), self.pending.scores.violation is not None
+        parts = (plan, runs, storage.unpack("batch", arrays, like))
+        restored = self._holding(
+            self.setup, self.numbers, parts, Pending.restored(arrays, like.mask.size, runs is None)
         )
+        if restored.done and runs is not None:  # perhaps by a stopping rule that has since changed
+            return restored.continued(plan, runs)
+        return restored
 
-    def _batch_like(self, plan: Plan, runs: Run) -> Batch:
-        with self.setup.scope():
-            return turn.ask.build(plan, runs).shapes
+
+def _stored_like(arrays: storage.Arrays, rows: int, dtype: np.dtype) -> Measurement:
+    """The shapes of a batch's measurements, in the search that is stored."""
+    value = jax.ShapeDtypeStruct((rows,), dtype)
+    scales = (arrays.get(f"runs/scales/{name}") for name in Measurement._fields[2:])
+    tables = (
+        each if each is None else jax.ShapeDtypeStruct((rows, each.shape[-1]), dtype) for each in scales
+    )
+    return Measurement(value, value if "runs/ledger/score/violation" in arrays else None, *tables)
 
 
-def _compile_side_by_side(setup: Setup, plan: Plan, numbers: np.ndarray, constrained: bool) -> None:
+def _compile_side_by_side(setup: Setup, plan: Plan, numbers: np.ndarray, found: Measurement) -> None:
     """Begin on all programs of a search. Each gives the shapes for the next, before it is compiled."""
 
     def on_host(shapes: Any) -> Any:  # what comes back from NumPy is never weakly typed
         return jax.tree.map(lambda like: jax.ShapeDtypeStruct(like.shape, like.dtype), shapes)
 
-    first = first_batches.build(plan, numbers)
-    first.start()
-    batch = on_host(first.shapes)
-    scores = PendingScores.blank(batch.mask.size, setup.dtype, constrained).scores
-    begin = turn.begin.build(plan, numbers, batch, scores)
+    begin = turn.begin.build(plan, numbers, on_host(first_batches.build(plan, numbers).shapes), found)
     begin.start()
     runs = on_host(begin.shapes)
     turn.build(Packing.of(turn.frame_like(plan, runs)), trace_settings()).start()

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from coa_jax.core import search
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement
 from coa_jax.core.search import Plan, Run
 from coa_jax.loops.host.packing import Packing
 from coa_jax.methods.protocol import Batch
@@ -24,7 +24,7 @@ from coa_jax.runtime.compiling.builds import Build, Program
 class Frame(NamedTuple):
     """All that passes between the host and XLA. The floats come first, which keeps them aligned."""
 
-    scores: Score  # on the way in: of the batch, one row per point
+    found: Measurement  # on the way in: of the batch, one row per point
     points: Any  # on the way out: all runs' rows in one matrix, as the objective receives them
     wanted: Any  # on the way out: the rows that count
     plan: Plan
@@ -32,8 +32,8 @@ class Frame(NamedTuple):
     batch: Batch
 
 
-def _by_run(batch: Batch, scores: Score) -> Score:
-    return jax.tree.map(lambda field: field.reshape(batch.mask.shape), scores)
+def _by_run(batch: Batch, found: Measurement) -> Measurement:
+    return jax.tree.map(lambda field: field.reshape(batch.mask.shape + field.shape[1:]), found)
 
 
 def _decode(plan: Plan, batch: Batch) -> Array:
@@ -52,8 +52,8 @@ def points_of(plan: Plan, batch: Batch) -> np.ndarray:
 
 
 @Program
-def begin(plan: Plan, numbers: Array, batch: Batch, scores: Score) -> Run:
-    return jax.vmap(functools.partial(search.begin, plan))(numbers, batch, _by_run(batch, scores))
+def begin(plan: Plan, numbers: Array, batch: Batch, found: Measurement) -> Run:
+    return jax.vmap(functools.partial(search.begin, plan))(numbers, batch, _by_run(batch, found))
 
 
 @Program
@@ -65,8 +65,9 @@ def frame_like(plan: Plan, runs: Run) -> Frame:
     """The shapes of a frame, from those of the runs."""
     batch = ask.build(plan, runs).shapes
     rows, dtype = batch.mask.size, batch.points.dtype
+    one_by_run = Measurement(*runs.ledger.score, *(runs.scales[:2] if runs.scales else ()))
     return Frame(
-        jax.tree.map(lambda _: jax.ShapeDtypeStruct((rows,), dtype), runs.ledger.score),
+        jax.tree.map(lambda field: jax.ShapeDtypeStruct((rows, *field.shape[1:]), dtype), one_by_run),
         jax.ShapeDtypeStruct((rows, batch.points.shape[-1]), dtype),
         jax.ShapeDtypeStruct((rows,), np.dtype(bool)),
         plan,
@@ -79,15 +80,15 @@ def frame_like(plan: Plan, runs: Run) -> Frame:
 def build(packing: Packing, _settings: tuple) -> Build:
     """The program from one packed frame to the next, under these `trace_settings`."""
 
-    def one_run(plan: Plan, parts: tuple[Run, Batch, Score]) -> tuple[Run, Batch]:
+    def one_run(plan: Plan, parts: tuple[Run, Batch, Measurement]) -> tuple[Run, Batch]:
         run = search.tell(plan, *parts)
         return run, _ask(plan, run)
 
     def turn(words: Array) -> Array:
-        scores, _, _, plan, runs, batch = packing.unpack(words)
+        found, _, _, plan, runs, batch = packing.unpack(words)
         # One run after another: `vmap` would bring in a scatter, which cannot be part of a single kernel.
-        runs, batch = jax.lax.map(functools.partial(one_run, plan), (runs, batch, _by_run(batch, scores)))
-        blank = jax.tree.map(jnp.zeros_like, scores)
+        runs, batch = jax.lax.map(functools.partial(one_run, plan), (runs, batch, _by_run(batch, found)))
+        blank = jax.tree.map(jnp.zeros_like, found)
         return packing.pack(Frame(blank, _decode(plan, batch), batch.mask.ravel(), plan, runs, batch), jnp)
 
     words, device = jax.ShapeDtypeStruct((packing.words,), np.uint32), machine.host_device()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement, Score
 from coa_jax.core.search import Run
 from coa_jax.loops.planning import Setup
 from coa_jax.loops.polish.incumbent import Incumbent, are_worthwhile
@@ -17,7 +17,7 @@ class _Spent(Exception):
 
 
 def refine_all(
-    evaluate: Callable[[np.ndarray], Score], setup: Setup, runs: Run, incumbents: list[Incumbent]
+    evaluate: Callable[[np.ndarray], Measurement], setup: Setup, runs: Run, incumbents: list[Incumbent]
 ) -> None:
     with setup.scope():
         chosen = np.flatnonzero(np.asarray(are_worthwhile(setup.plan, runs)))
@@ -26,7 +26,11 @@ def refine_all(
 
 
 def _refine(
-    evaluate: Callable[[np.ndarray], Score], box: Box, allowance: int, incumbents: list[Incumbent], run: int
+    evaluate: Callable[[np.ndarray], Measurement],
+    box: Box,
+    allowance: int,
+    incumbents: list[Incumbent],
+    run: int,
 ) -> None:
     """Improve `incumbents[run]`, which is up to date after every gradient. Each gradient is one batch."""
     from scipy import optimize
@@ -41,7 +45,7 @@ def _refine(
         if incumbents[run].count + len(free) + 1 > allowance or not np.isfinite(position).all():
             raise _Spent
         points = _stencil(start.x, free, np.clip(position, low, high), low, high)
-        scores = evaluate(points)
+        scores = evaluate(points).score
         incumbents[run] = _best_of(incumbents[run], points, scores)
         values = scores.value.astype(float)
         if not np.isfinite(values[0]) or (scores.violation is not None and scores.violation[0] > 0):

@@ -42,7 +42,7 @@ def derivative_key(formula: Formula, data: list, x: np.ndarray) -> Hashable | No
 
 def _score_and_gradient(formula: Formula, data: list, x: Array) -> tuple[Score, Array]:
     def value(x: Array) -> tuple[Array, Score]:
-        score = Score(*formula(data, x))
+        score = formula(data, x).score
         return score.value, score
 
     gradient, score = jax.grad(value, has_aux=True)(x)
@@ -68,10 +68,10 @@ def start_all(plan: Plan, runs: Run) -> Descent:
 
 
 def advance_all(
-    formula: Formula, data: list, box: Box, allowance: Array, descents: Descent, steps: Array
+    formula: Formula, data: list, plan: Plan, allowance: Array, descents: Descent, steps: Array
 ) -> tuple[Descent, Array]:
     """At most `steps` more evaluations per run, and whether all are done."""
-    probe = jax.vmap(partial(_probe, formula, data, box, allowance))
+    probe = jax.vmap(partial(_probe, formula, data, plan.box, allowance))
     descents, _ = jax.lax.while_loop(
         lambda carry: (carry[1] > 0) & ~carry[0].done.all(),
         lambda carry: (probe(carry[0]), carry[1] - 1),

@@ -33,8 +33,10 @@ def stack(incumbents: list[Incumbent]) -> Incumbent:
 
 
 def is_worthwhile(plan: Plan, run: Run) -> Array:
-    score = run.ledger.score
-    usable = jnp.isfinite(score.value) & ~search.reached_target(plan, run.ledger)
+    score, short = run.ledger.score, ~search.reached_target(plan, run.ledger)
+    if run.scales is not None:  # SQP can also start outside the constraints
+        return short & jnp.isfinite(score.violation)
+    usable = jnp.isfinite(score.value) & short
     return usable if score.violation is None else usable & (score.violation == 0)
 
 

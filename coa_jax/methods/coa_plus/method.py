@@ -93,9 +93,17 @@ class COAPlus(Shrinking):
         return sized
 
     def init(self, task: Task, batch: Batch, scores: Score) -> COAPlusState:
-        elite = Members(batch.points, scores).take(ordering.order(scores, batch.mask, task.slack))
+        return self._start(
+            task, Members(batch.points, scores).take(ordering.order(scores, batch.mask, task.slack))
+        )
+
+    def unstarted(self, task: Task, sample: Members) -> COAPlusState:
+        """A state whose first batch is still to be asked. A sorted `sample` gives the scale of the values."""
+        elite = sample.take(jnp.zeros(self._first_size(task.dim), jnp.int32))
+        return self._start(task, elite)._replace(age=jnp.int32(0), first_spread=_spread(sample.scores, task))
+
+    def _start(self, task: Task, elite: Members) -> COAPlusState:
         model = Gaussian.isotropic(jnp.zeros_like(task.low), 0.5) if task.dim <= _MOST_SAMPLED_DIM else None
-        usable = jnp.isfinite(scores.value).sum(dtype=jnp.int32)
         return COAPlusState(
             elite=elite,
             size=self._size(task),
@@ -103,9 +111,9 @@ class COAPlus(Shrinking):
             age=jnp.int32(1),
             evolution=Evolution.start(elite),
             gaussian=model,
-            record=BestEpisode(ordering.failed(scores.take(0)), model),
+            record=BestEpisode(ordering.failed(elite.scores.take(0)), model),
             finish_begun=jnp.zeros((), bool),
-            first_spread=ordering.gain(elite.scores.take(0), elite.scores.take(usable // 2), task.slack),
+            first_spread=_spread(elite.scores, task),
         )
 
     def ask(self, state: COAPlusState, task: Task, key: Array) -> Batch:
@@ -216,6 +224,11 @@ class COAPlus(Shrinking):
             choose(finishing, record.gaussian, sampling.anywhere(task, key)),
             record,
         )
+
+
+def _spread(ranked: Score, task: Task) -> Array:
+    usable = jnp.isfinite(ranked.value).sum(dtype=jnp.int32)
+    return ordering.gain(ranked.take(0), ranked.take(usable // 2), task.slack)
 
 
 def _without_unevaluated(elite: Members, earlier: COAPlusState, mask: Array) -> Members:

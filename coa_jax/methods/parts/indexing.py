@@ -39,19 +39,20 @@ def choose(condition: Array, a: Tree, b: Tree) -> Tree:
 
 
 @jax.custom_batching.custom_vmap
-def _in_any_run(flag: Array) -> Array:
-    return flag
+def largest_in_any_run(number: Array) -> Array:
+    """Under `vmap`, one number for all runs, on which a loop or a branch can depend as it would for one."""
+    return number
 
 
-@_in_any_run.def_vmap
-def _over_runs(_size: int, _batched: list[bool], flags: Array) -> tuple[Array, bool]:
-    return _in_any_run(flags.any()), False
+@largest_in_any_run.def_vmap
+def _over_runs(_size: int, _batched: list[bool], numbers: Array) -> tuple[Array, bool]:
+    return largest_in_any_run(numbers.max()), False
 
 
 def when(condition: Array, compute: Callable[[], Tree], otherwise: Tree) -> Tree:
     """`compute()` if the condition holds. Unlike `lax.cond` under `vmap`, it is skipped if all runs can."""
     return jax.lax.cond(
-        _in_any_run(condition), lambda: choose(condition, compute(), otherwise), lambda: otherwise
+        largest_in_any_run(condition), lambda: choose(condition, compute(), otherwise), lambda: otherwise
     )
 
 

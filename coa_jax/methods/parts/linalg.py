@@ -30,3 +30,8 @@ def cholesky(matrix: Array) -> Array:
 @_unbatched_on_cpu
 def solve_lower(factor: Array, right: Array) -> Array:
     return jax.scipy.linalg.solve_triangular(factor, right, lower=True)
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    """Their product as plain arithmetic, which has full precision on any device and fuses with the rest."""
+    return (matrix * vector[None]).sum(1)

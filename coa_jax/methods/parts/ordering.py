@@ -94,6 +94,6 @@ def order(scores: Score, mask: Array, slack: ArrayLike = 0) -> Array:
     return _by_keys(indexing.argsort, _columns(scores, slack), mask)
 
 
-def best(scores: Score, mask: Array) -> Array:
+def best(scores: Score, mask: Array, slack: ArrayLike = 0) -> Array:
     """The first best row within the mask."""
-    return _by_keys(_first_least, _columns(scores, 0), mask)
+    return _by_keys(_first_least, _columns(scores, slack), mask)

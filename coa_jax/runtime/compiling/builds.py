@@ -9,7 +9,7 @@ from typing import Any
 
 import jax
 
-from coa_jax.compat import executables, kernel
+from coa_jax.compat import emitters, executables, kernel
 from coa_jax.runtime import machine
 from coa_jax.runtime.compiling import disk, keys
 
@@ -40,6 +40,8 @@ class Build:
         self._arguments = jax.tree.map(lambda leaf: _like(leaf, sharding), arguments)
         self._key = name and keys.of(f"{name} {small}", (self._arguments, about), device)
         self._future: Future | None = None
+        is_large = any(map(_makes_large_programs, jax.tree.leaves((arguments, about), _makes_large_programs)))
+        self._options = emitters.quick_options(device) if is_large else {}
 
     @functools.cached_property
     def shapes(self) -> Any:
@@ -83,7 +85,7 @@ class Build:
 
     def _compile(self, lowered: Any) -> tuple[Any, bytes | None]:
         """The program, and its bytes if it is to be inline, which only a loaded one can be."""
-        compiled = lowered.compile()
+        compiled = lowered.compile(self._options)
         wanted = self._device.platform == "cpu" and (self._inline or (self._key and disk.folder()))
         content = executables.dumps(compiled) if wanted else None
         if content and self._key:
@@ -117,6 +119,11 @@ class Program:
 def trace_settings() -> tuple:
     """Those of JAX's settings that a caller may change between calls, and that change a program."""
     return tuple(getattr(jax.config, name, None) for name in _TRACE_SETTINGS)
+
+
+def _makes_large_programs(node: Any) -> bool:
+    """A class of pytree says so of itself."""
+    return getattr(node, "makes_large_programs", False)
 
 
 def _like(leaf: Any, sharding: Any = None) -> jax.ShapeDtypeStruct:

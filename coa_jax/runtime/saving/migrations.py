@@ -13,8 +13,16 @@ Contents = tuple[dict, dict[str, np.ndarray]]
 
 
 def _from_version_1(header: dict, arrays: dict[str, np.ndarray]) -> Contents:
-    """Version 1 kept an unfinished batch's scores under `sheet/`, and lacked what is added here."""
+    """Version 1 kept an unfinished batch's scores under `sheet/`, and lacked what is added here.
+
+    It kept only the largest violation of a point. Such a search has no `runs/scales`, and goes on without.
+    """
     arrays = {re.sub("^sheet/", "pending/", name): array for name, array in arrays.items()}
+    if "pending/known" in arrays:
+        arrays["pending/simulated"] = np.array(False)
+    arrays |= {name: array.ravel() for name, array in arrays.items() if name.startswith("polish/")}
+    if "optimizer" in header:
+        header = header | {"optimizer": header["optimizer"] | {"tol": None}}
     if "call" in header:
         header = header | {"fingerprints": [], "notes": {}}
         if header["call"].get("function") == "tune" and arrays:

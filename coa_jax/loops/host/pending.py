@@ -1,0 +1,108 @@
+"""The measurements of a batch as they come in, one row per point."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from coa_jax.core.score import Measurement
+from coa_jax.loops.host.infos import Infos
+from coa_jax.problem.evaluation import Evaluation
+from coa_jax.problem.objective import Objective
+from coa_jax.runtime.saving import storage
+
+_TOO_LATE = (
+    "the objective returned constraints, but gave none in the first batch, which fixes their number. "
+    "Where a simulation fails, return Evaluation(nan, constraints=[nan, ...])"
+)
+
+
+@dataclasses.dataclass
+class Pending:
+    """How many constraints there are shows only in a call, so the first batch may widen its arrays."""
+
+    found: Measurement
+    known: np.ndarray
+    infos: Infos  # of the whole search
+    in_first_batch: bool = False
+    may_widen: bool = False
+    simulated: bool = False  # whether the objective itself has returned constraints
+
+    @classmethod
+    def first(cls, rows: int, dtype: np.dtype, constrained: bool) -> "Pending":
+        found = Measurement(np.zeros(rows, dtype), np.zeros(rows, dtype) if constrained else None)
+        return cls(found, np.zeros(rows, bool), Infos(), in_first_batch=True, may_widen=True)
+
+    def blank(self, rows: int) -> "Pending":
+        """For a later batch."""
+        fields = (f if f is None else np.zeros((rows, *f.shape[1:]), f.dtype) for f in self.found)
+        return Pending(Measurement(*fields), np.zeros(rows, bool), self.infos, simulated=self.simulated)
+
+    def copy(self) -> "Pending":
+        return dataclasses.replace(self, found=jax.tree.map(np.copy, self.found), known=self.known.copy())
+
+    def read(self, rows: np.ndarray, objective: Objective, points: np.ndarray, outputs: Sequence) -> None:
+        """Enter one call's outputs."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            new, output = objective.read(points, outputs, np), outputs[-1]
+        simulated = isinstance(output, Evaluation) and output.constraints is not None
+        if simulated and not self.simulated:
+            self._expect_constraints()
+        if self.simulated and not simulated:  # nothing says that they hold, unless the call was not made
+            new = Measurement(new.value, np.inf if new.violation is None else _unless_barred(new))
+        self.infos.file(points, new.value, objective.infos(output, len(points)))
+        self.enter(rows, new)
+
+    def enter(self, rows: Any, new: Measurement) -> None:
+        if self.may_widen and new.inequalities is not None:
+            self._widen(new)
+        value, violation, *tables = self.found
+        value[rows] = new.value
+        if violation is not None:
+            violation[rows] = new.violation
+        for table, part in zip(tables, new[2:], strict=True):
+            if table is not None:  # where a function gives another number of values, only the largest counts
+                table[rows] = part if part is not None and part.shape[1] == table.shape[1] else np.nan
+        self.known[rows] = True
+
+    def snapshot(self) -> storage.Arrays:
+        flags = {"known": self.known, "simulated": self.simulated}
+        return (
+            storage.pack("pending/scores", self.found)
+            | storage.pack("pending", flags)
+            | self.infos.snapshot()
+        )
+
+    @classmethod
+    def restored(cls, arrays: storage.Arrays, rows: int, first_batch: bool) -> "Pending":
+        found = Measurement(*(arrays.get(f"pending/scores/{name}") for name in Measurement._fields))
+        like = {"scores": {"value": np.zeros(rows, getattr(found.value, "dtype", float))}}
+        flags = storage.unpack(
+            "pending", arrays, like | {"known": np.zeros(rows, bool), "simulated": np.True_}
+        )
+        unread = first_batch and found.inequalities is None
+        if unread and found.violation is not None:  # version 1 read constraints without keeping them
+            unread = bool(np.isinf(found.violation[flags["known"]]).all())
+        return cls(found, flags["known"], Infos(arrays), first_batch, unread, bool(flags["simulated"]))
+
+    def _expect_constraints(self) -> None:
+        """From the objective too. The points that it gave without any are not known to be feasible."""
+        value, violation = self.found.score
+        if self.in_first_batch:
+            earlier = np.full_like(value, np.inf) if violation is None else _unless_barred(self.found)
+            self.found = Measurement(value, np.where(self.known, earlier, 0).astype(value.dtype))
+            self.may_widen = True
+        elif violation is None:
+            raise ValueError(_TOO_LATE)
+        self.simulated = True
+
+    def _widen(self, like: Measurement) -> None:
+        rows, dtype = len(self.known), self.found.value.dtype
+        g, h = (np.full((rows, table.shape[1]), np.nan, dtype) for table in like[2:])
+        self.found, self.may_widen = self.found._replace(inequalities=g, equalities=h), False
+
+
+def _unless_barred(found: Measurement) -> np.ndarray:
+    return np.where(np.isnan(found.value), found.violation, np.inf)

@@ -1,0 +1,66 @@
+"""One episode of a small CMA-ES: the sampler of COA+, with the population at which it converges soonest."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from coa_jax.core.score import Score
+from coa_jax.methods.coa_plus import sampling
+from coa_jax.methods.parts import gaussian, ordering
+from coa_jax.methods.parts.gaussian import Gaussian
+from coa_jax.methods.protocol import Task
+
+_LEAST_WHOLE_DEVIATION = 0.2  # in units. With less, a whole variable would never try its neighbours
+
+
+class Strategy(NamedTuple):
+    gaussian: Gaussian
+    age: Array
+    spread: Array  # of the last generation's scores
+
+    @classmethod
+    def start(cls, model: Gaussian) -> "Strategy":
+        return cls(model, jnp.int32(0), jnp.full_like(model.sigma, jnp.inf))
+
+
+def rows(dim: int) -> int:
+    return 4 + 2 * math.ceil(1.5 * math.log(dim) + 0.5)
+
+
+def ask(state: Strategy, task: Task, key: Array) -> tuple[Array, sampling.Notes]:
+    return sampling.sample(state.gaussian, rows(task.dim), task, key)
+
+
+def tell(state: Strategy, task: Task, mask: Array, notes: sampling.Notes, scores: Score) -> Strategy:
+    ranking, age = ordering.order(scores, mask, task.slack), state.age + 1
+    model = sampling.learn(state.gaussian, ranking, jnp.int32(len(mask)), notes, age, task)
+    spread = ordering.gain(scores.take(ranking[0]), scores.take(ranking[-2]), task.slack)
+    return Strategy(_with_floor(model, task), age, spread)
+
+
+def has_converged(state: Strategy, task: Task, best: Score) -> Array:
+    eps = float(jnp.finfo(task.low.dtype).eps)
+    continuous = (
+        task if task.whole is None else task._replace(high=jnp.where(task.whole, task.low, task.high))
+    )
+    narrow = (state.gaussian.reach(continuous) < eps**0.8) & (continuous.low < continuous.high).any()
+    return ~(state.spread > 45 * eps * abs(jnp.nan_to_num(best.value))) | narrow | ~state.gaussian.usable
+
+
+def around(x: Array, deviation: jax.typing.ArrayLike, task: Task) -> Gaussian:
+    return Gaussian.isotropic(gaussian.unfold(gaussian.centred(x[None], task))[0], deviation)
+
+
+def _with_floor(model: Gaussian, task: Task) -> Gaussian:
+    """Hansen's lower bound on the deviations of whole variables (Marty and others, 2024)."""
+    if task.whole is None:
+        return model
+    share = min(_LEAST_WHOLE_DEVIATION, rows(task.dim) / (3.5 * task.dim))
+    least = jnp.where(task.whole, 2 * share / (task.high - task.low), 0)
+    growth = jnp.maximum(least / (model.sigma * jnp.sqrt(jnp.diagonal(model.covariance))), 1)
+    return model._replace(
+        covariance=growth[:, None] * model.covariance * growth[None], factor=growth[:, None] * model.factor
+    )
