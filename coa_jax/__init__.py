@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coa_jax import benchmarks
+    from coa_jax.api.maximize import maximize
     from coa_jax.api.minimize import minimize
     from coa_jax.api.optimizer import Optimizer
     from coa_jax.api.pure import init, solve, step
@@ -28,6 +29,7 @@ __all__ = [
     "Result",
     "benchmarks",
     "init",
+    "maximize",
     "minimize",
     "scipy_method",
     "solve",
@@ -47,6 +49,7 @@ _HOMES = {
     "Optimizer": "api.optimizer",
     "Result": "api.result",
     "init": "api.pure",
+    "maximize": "api.maximize",
     "minimize": "api.minimize",
     "scipy_method": "api.scipy_method",
     "solve": "api.pure",

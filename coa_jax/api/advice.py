@@ -1,6 +1,8 @@
 """Advice on errors that come from JAX, or from a library inside the objective."""
 
 import functools
+import sys
+import warnings
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -45,6 +47,14 @@ def explains_errors(*, traceable: bool) -> Callable[[Callable[P, T]], Callable[P
         return explained
 
     return decorate
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's call, however deep it lies."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("coa_jax."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def _holds_tracers(tree: Any) -> bool:

@@ -1,9 +1,8 @@
 """The front door."""
 
 import functools
-import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,12 @@ from coa_jax.runtime.cluster import Share
 from coa_jax.runtime.saving import checkpoint as checkpoints
 from coa_jax.runtime.watch import deadline_after
 from coa_jax.runtime.workers import pool as worker_pools
+
+
+class Maximand(NamedTuple):
+    """How `maximize` hands over its objective, so that the options are spelt out in one place."""
+
+    fun: Callable
 
 
 @advice.explains_errors(traceable=False)
@@ -111,7 +116,11 @@ def minimize(
     if limits.traced:
         raise TypeError("minimize cannot run under jit or vmap; use solve there")
     conditions = constraints_parser.parse(constraints, limits.layout.dim)
-    objective = Objective(fun, as_args(args), limits.layout, convention_of(batched, vectorized), conditions)
+    direction, convention = "minimize", convention_of(batched, vectorized)
+    if isinstance(fun, Maximand):
+        direction, fun = "maximize", fun.fun
+        target = None if target is None else -checks.real_number("target", target)
+    objective = Objective(fun, as_args(args), limits.layout, convention, conditions, direction=direction)
     box_of = functools.partial(make_box, limits, integrality=integrality)
     placement = _place(objective, box_of, jit, workers, dtype)
     box = box_of(placement.dtype)
@@ -156,5 +165,5 @@ def _place(
         if fault := audit.before_search(insist=bool(jit)):
             return refuse_to_compile(objective, fault, wanted, insist=bool(jit))
     if dtype is not None and placement.dtype != wanted:
-        warnings.warn(f"searching in {placement.dtype}, because {placement.reason}", stacklevel=4)
+        advice.warn(f"searching in {placement.dtype}, because {placement.reason}")
     return placement

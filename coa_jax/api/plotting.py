@@ -7,13 +7,15 @@ import numpy as np
 from coa_jax import checks
 
 
-def plot_convergence(nfev: np.ndarray, values: np.ndarray, ax: Any = None, label: str = "best value") -> Any:
-    """One run's curve, or the median of many within their quartiles and extremes."""
+def plot_convergence(
+    nfev: np.ndarray, values: np.ndarray, ax: Any = None, label: str = "best value", sign: int = 1
+) -> Any:
+    """One run's curve, or the median of many within quartiles and extremes. `sign` is −1 to maximise."""
     if ax is None:
         _, ax = checks.import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")
     nfev, values = np.atleast_2d(nfev).max(axis=0), np.atleast_2d(values)
     # Sorting puts a run without a number last, where it belongs; a percentile would spread its NaN.
-    ranked = np.sort(values, axis=0)
+    ranked = sign * np.sort(sign * values, axis=0)
     ranked[~np.isfinite(ranked)] = np.nan
     runs = len(ranked)
     median = (ranked[(runs - 1) // 2] + ranked[runs // 2]) / 2
@@ -24,7 +26,7 @@ def plot_convergence(nfev: np.ndarray, values: np.ndarray, ax: Any = None, label
             ax.fill_between(nfev, *band, color=line.get_color(), alpha=alpha, linewidth=0, label=name)
         ax.legend(frameon=False)
     shown = ranked[np.isfinite(ranked)]
-    if (shown >= 0).all() and (shown > 0).any() and shown.max() > 10 * shown.min():
+    if sign > 0 and (shown >= 0).all() and (shown > 0).any() and shown.max() > 10 * shown.min():
         ax.set_yscale("log")
     ax.set(xlabel="evaluations", ylabel=label)
     return ax

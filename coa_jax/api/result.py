@@ -3,13 +3,13 @@
 import dataclasses
 import itertools
 import operator
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from coa_jax.api import summary
 from coa_jax.api.plotting import plot_convergence
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
@@ -17,26 +17,13 @@ from coa_jax.loops.planning import Setup
 from coa_jax.methods import name_of
 from coa_jax.methods.protocol import Method
 from coa_jax.problem.layout import refill
-from coa_jax.runtime.status import Status, succeeded
+from coa_jax.runtime.status import succeeded
 
-_MESSAGES = {
-    Status.RUNNING: "The search is still running.",
-    Status.BUDGET: "The evaluation budget was spent.",
-    Status.TARGET: "The target value was reached.",
-    Status.STALL: "The best point stalled for max_stall generations.",
-    Status.TIME: "The time limit, max_time, was reached.",
-    Status.CALLBACK: "The callback asked to stop.",
-    Status.INTERRUPTED: "Interrupted by Ctrl-C (KeyboardInterrupt).",
-    Status.NOT_FINITE: "No finite best value was found: the objective returned NaN or infinity.",
-    Status.INFEASIBLE: "No feasible point was found; maxcv is the least constraint violation seen.",
-    Status.ERROR: "An exception stopped the search.",
-    Status.CONVERGED: "The search converged to within tol.",
-}
-_NOTHING_IN_TIME = "The time limit, max_time, was reached before any evaluation had finished."
+SIGNS = {"minimize": 1, "maximize": -1}  # what turns the user's values into those of the search, and back
 
 
 class History(NamedTuple):
-    """The best value so far, at up to 256 moments. Under constraints it rises when feasibility demands."""
+    """The best value so far, at up to 256 moments. Under constraints it worsens when feasibility demands."""
 
     nit: np.ndarray
     nfev: np.ndarray
@@ -60,6 +47,7 @@ class Result:
             minimum.
         info: What the objective's `Evaluation` gave with the best point, or None. The runs' infos are
             stacked if they are alike, and otherwise make a list.
+        direction: "minimize" or "maximize". Every value here has the sign that the objective gave it.
         method: What ran: the method's name, and for "auto" the methods that it used.
         population: The last members that were evaluated, best first: by violation, then by value. Shorter
             ones are padded with NaN. `x` may not be among them after a polish or a fresh start, or if the
@@ -99,6 +87,7 @@ class Result:
     _members: Any
     # A result that version 0.1.0 pickled has only these defaults.
     converged: Any = None
+    direction: str = "minimize"
     method: str | None = None
     _infos: list | None = None
     _late_gain: Any = 0
@@ -115,10 +104,7 @@ class Result:
 
     @property
     def message(self) -> str:
-        counts = Counter(map(_message, np.ravel(self.status).tolist(), np.ravel(self.nfev).tolist()))
-        if len(counts) == 1:
-            return next(iter(counts))
-        return " ".join(f"{count} of {self.runs} runs: {message}" for message, count in counts.items())
+        return summary.message(self)
 
     def run(self, index: int) -> "Result":
         """One run's result."""
@@ -150,46 +136,19 @@ class Result:
     @property
     def best(self) -> "Result":
         """The best run's result."""
-        return self if self.runs is None else self.run(int(np.lexsort((self.fun, self.maxcv))[0]))
+        if self.runs is None:
+            return self
+        return self.run(int(np.lexsort((SIGNS[self.direction] * self.fun, self.maxcv))[0]))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw convergence on a Matplotlib axes, a new one by default, and return it.
 
         It needs the `plot` extra.
         """
-        return plot_convergence(self.history.nfev, self.history.fun, ax)
+        return plot_convergence(self.history.nfev, self.history.fun, ax, sign=SIGNS[self.direction])
 
     def __repr__(self) -> str:
-        best = self.best
-        rows = {"message": self.message, "success": self.success, "fun": f"{best.fun:.10g}"}
-        if self.runs is not None:
-            rows["fun"] = f"{best.fun:.10g} (best of {self.runs} runs; {_median(self.fun, self.maxcv)})"
-        with np.printoptions(precision=6, threshold=8, edgeitems=3, linewidth=100):
-            rows["x"] = str(_map(lambda leaf: leaf if leaf.ndim else float(f"{leaf:.6g}"), best.x))
-        if best.maxcv > 0:
-            rows["maxcv"] = f"{best.maxcv:.3g}"
-        rows |= {"nfev": best.nfev, "nit": best.nit, "seed": self.seed}
-        if self.method not in (None, "coa"):
-            rows["method"] = self.method
-        rows["loop"] = f"{self.loop}, {self.dtype}" + (f" ({self.note})" if self.note else "")
-        if advice := advise(self):
-            rows["advice"] = advice
-        return "\n".join(f"{name:>8}: {value}" for name, value in rows.items())
-
-
-def advise(result: Result) -> str:
-    """What to try, if a limit has cut short runs that were still improving."""
-    cut = np.isin(result.status, (Status.BUDGET, Status.TIME))
-    gains = np.where(cut & ~np.asarray(result.converged, bool), result._late_gain, 0)
-    if not (count := int(np.count_nonzero(gains))):
-        return ""
-    subject = "The search was" if gains.size == 1 else f"{count} of {gains.size} runs were"
-    limit = "max_time" if np.any(result.status == Status.TIME) else "max_evals"
-    other = "" if str(result.method).startswith("auto") else ', or try method="auto"'
-    return (
-        f"{subject} still improving: the best value moved by {'up to ' * (count > 1)}{gains.max():.2g} "
-        f"in the last fifth of the evaluations. Raise {limit}{other}."
-    )
+        return summary.as_text(self)
 
 
 def _stacked(infos: list) -> Any:
@@ -208,47 +167,27 @@ def _column(leaves: tuple) -> np.ndarray:
     return np.stack(leaves)
 
 
-def _message(status: Status, nfev: int) -> str:
-    if nfev > 0:
-        return _MESSAGES[status]
-    if status == Status.NOT_FINITE:  # no other orderly ending can come before the first value
-        return _NOTHING_IN_TIME
-    return f"{_MESSAGES[status]} No evaluation had finished."
-
-
-def _median(fun: np.ndarray, maxcv: np.ndarray) -> str:
-    """An infeasible run's value may be far below any that is allowed, so it does not count."""
-    usable = np.sort(fun[np.isfinite(fun) & (maxcv == 0)])
-    count, kind = len(usable), "feasible" if (maxcv > 0).any() else "finite"
-    if count == 0:
-        return "none is feasible with a finite value" if kind == "feasible" else "none is finite"
-    median = usable[(count - 1) // 2] / 2 + usable[count // 2] / 2
-    return f"median {median:.10g}" + (f" of the {count} {kind}" if count < len(fun) else "")
-
-
-def _map(function: Any, tree: Any) -> Any:
-    return refill(tree, map(function, jax.tree.leaves(tree)))
-
-
 def _select(tree: Any, index: Any) -> Any:
-    return _map(lambda leaf: leaf[index], tree)
+    return refill(tree, (leaf[index] for leaf in jax.tree.leaves(tree)))
 
 
-def make_result(outcome: Outcome, setup: Setup, infos: list, loop: str, note: str = "") -> Result:
+def make_result(
+    outcome: Outcome, setup: Setup, infos: list, loop: str, note: str = "", direction: str = "minimize"
+) -> Result:
     """The result of a batch of outcomes. It shares no memory with the search."""
     ledger, members = outcome.ledger, outcome.members.sum(axis=1)
     ranked = np.arange(len(members))[:, None], _ranking(outcome)[:, : members.max()]
-    violation = ledger.score.violation
+    violation, sign = ledger.score.violation, SIGNS[direction]
     result = Result(
         x=setup.layout.unravel(np.array(ledger.x)),
-        fun=np.array(ledger.score.value),
+        fun=sign * np.asarray(ledger.score.value),
         maxcv=np.zeros_like(ledger.score.value) if violation is None else np.array(violation),
         nfev=ledger.nfev.astype(np.int64),
         nit=ledger.nit.astype(np.int64),
         status=outcome.status.astype(np.int64),
         population=setup.layout.unravel(outcome.population[ranked]),
-        population_energies=outcome.energies[ranked],
-        history=_history(ledger),
+        population_energies=sign * outcome.energies[ranked],
+        history=_history(ledger, sign),
         seed=setup.seed,
         runs=len(ledger.nfev),
         loop=loop,
@@ -256,6 +195,7 @@ def make_result(outcome: Outcome, setup: Setup, infos: list, loop: str, note: st
         note=note,
         _members=members,
         converged=np.array(outcome.converged),
+        direction=direction,
         method=_what_ran(setup.plan.method, outcome.spent_by_engine),
         _infos=infos,
         _late_gain=np.array(outcome.late_gain),
@@ -278,11 +218,11 @@ def _ranking(outcome: Outcome) -> np.ndarray:
     return np.lexsort([key for key in keys if key is not None])
 
 
-def _history(ledger: Ledger) -> History:
+def _history(ledger: Ledger, sign: int) -> History:
     """The slots that any run filled. Where a run has no entry, its previous one stands."""
     nit, nfev = np.moveaxis(np.asarray(ledger.history_counts), -1, 0)
     filled = nfev > 0
     own = np.where(filled, np.arange(filled.shape[1]), filled.argmax(axis=1, keepdims=True))
     latest = np.maximum.accumulate(own, axis=1)[:, filled.any(axis=0)]
     nit, nfev, fun = (np.take_along_axis(column, latest, 1) for column in (nit, nfev, ledger.history_values))
-    return History(nit.astype(np.int64), nfev.astype(np.int64), fun)
+    return History(nit.astype(np.int64), nfev.astype(np.int64), sign * fun)

@@ -46,7 +46,7 @@ def as_it_began(saved: Arrays, placement: Placement) -> Placement:
     return placement
 
 
-def resume(store: Checkpoint, saved: Arrays, driver: Driver, placement: Placement) -> None:
+def resume(store: Checkpoint, saved: Arrays, driver: Driver, placement: Placement, sign: int) -> None:
     driver.restore(saved)
     outcome = driver.outcome(Status.RUNNING)
     spent = int(outcome.ledger.nfev.sum()) if outcome else 0
@@ -57,7 +57,7 @@ def resume(store: Checkpoint, saved: Arrays, driver: Driver, placement: Placemen
     # A file with no fingerprint gives no cause to spend a call on the host, unless a trace made it.
     involves_a_trace = placement.traced is not None or not storage.holds(saved, "batch")
     if outcome and (involves_a_trace if store.edited is None else store.edited):
-        _check_stored_values(store, driver, outcome)
+        _check_stored_values(store, driver, outcome, sign)
     print(f"coa: resuming from {store.path} after {spent:,} evaluations", file=sys.stderr)
     if outcome and store.edited and (outcome.status != Status.RUNNING).all():
         print(
@@ -72,7 +72,7 @@ def _calls_for_a_new_start(outcome: Outcome, edited: bool) -> bool:
     return bool(np.isnan(outcome.ledger.score.value).all() and (edited or not hunting))
 
 
-def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome) -> None:
+def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, sign: int) -> None:
     """A mended bug leaves the values that were found as they are; another function does not."""
     ledger: Any = outcome.ledger
     runs = [
@@ -80,7 +80,12 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome) ->
     ]
     for run in runs:
         check = partial(
-            _check, store, driver, rounding.typical(outcome.first_value(run)), outcome.tolerances_of(run)
+            _check,
+            store,
+            driver,
+            sign,
+            rounding.typical(outcome.first_value(run)),
+            outcome.tolerances_of(run),
         )
         check(ledger.x[run], [part[run] for part in ledger.score if part is not None])
         # Functions that differ by a factor can agree at their minimum, and do at 0. In version 1, COA+
@@ -92,7 +97,7 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome) ->
 
 
 def _check(
-    store: Checkpoint, driver: Driver, scale: float, tolerances: Any, x: np.ndarray, stored: list
+    store: Checkpoint, driver: Driver, sign: int, scale: float, tolerances: Any, x: np.ndarray, stored: list
 ) -> None:
     fresh = []
 
@@ -107,4 +112,5 @@ def _check(
         eps = float(np.finfo(np.float32 if np.float32(stored[0]) == stored[0] else x.dtype).eps)
     samples = (partial(sample, point) for point in driver.setup.plan.box.around(x, eps))
     if not rounding.is_reproduced(np.array(stored, float), samples, eps, scale):
-        raise store.other_objective(stored, fresh[0][: len(stored)])
+        there, here = ([sign * score[0], *score[1 : len(stored)]] for score in (stored, fresh[0]))
+        raise store.other_objective(there, here)

@@ -2,14 +2,13 @@
 
 import contextlib
 import sys
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coa_jax.api import resuming
-from coa_jax.api.result import Result, make_result
+from coa_jax.api import advice, resuming
+from coa_jax.api.result import SIGNS, Result, make_result
 from coa_jax.core.outcome import Outcome
 from coa_jax.loops.compiled.audit import Audit
 from coa_jax.loops.compiled.driver import CompiledDriver
@@ -24,8 +23,6 @@ from coa_jax.runtime.saving.checkpoint import Checkpoint
 from coa_jax.runtime.saving.storage import Arrays
 from coa_jax.runtime.status import Status
 from coa_jax.runtime.watch import Watch
-
-_CALLER = 5  # frames from here to the user's call
 
 
 class Controls(NamedTuple):
@@ -72,10 +69,9 @@ def _check(
     # Blind code reads no file, so only a callback could have changed it.
     may_change = has_callback or not placement.traced.blind
     if may_change and has_changed(objective, placement.traced, placement.dtype):
-        warnings.warn(
-            "the objective changed during the search, which minimised it as it was at the start; "
-            "pass jit=False to have it read files and globals at every call",
-            stacklevel=_CALLER,
+        advice.warn(
+            "the objective changed during the search, which optimised it as it was at the start; "
+            "pass jit=False to have it read files and globals at every call"
         )
         return "", outcome
     return Audit(objective, placement.traced, setup.plan.box).at_answer(outcome)
@@ -92,7 +88,8 @@ def _search(
         driver = HostDriver(setup, objective, workers, share.numbers)
 
     def result_of(outcome: Outcome) -> Result:
-        return make_result(outcome, setup, driver.infos(outcome.ledger), placement.loop, placement.reason)
+        infos = driver.infos(outcome.ledger)
+        return make_result(outcome, setup, infos, placement.loop, placement.reason, objective.direction)
 
     def report(stop: Status) -> Result | None:
         outcome = driver.outcome(stop)
@@ -100,7 +97,7 @@ def _search(
 
     with contextlib.closing(driver):
         if store and saved:
-            resuming.resume(store, saved, driver, placement)
+            resuming.resume(store, saved, driver, placement, SIGNS[objective.direction])
         save = (lambda last: store.save(driver.snapshot(), last)) if store else None
         bar = (
             ProgressBar(len(share.numbers) * int(setup.plan.budget), "evals", _measure) if progress else None

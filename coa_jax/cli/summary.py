@@ -7,7 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from coa_jax.api.result import Result, advise
+from coa_jax.api.result import Result
+from coa_jax.api.summary import advise
 from coa_jax.cli.command import Command
 from coa_jax.cli.problems import Problem
 from coa_jax.runtime import machine

@@ -41,6 +41,7 @@ class Objective:
     layout: Layout
     convention: Convention = "point"
     constraints: tuple[Constraint, ...] = ()
+    direction: str = "minimize"  # with "maximize", `read` negates the values
 
     def __post_init__(self) -> None:
         if not callable(self.fun):
@@ -72,6 +73,8 @@ class Objective:
         if isinstance(output, Evaluation):
             output, own = output.value, output.constraints
         values = self._values(output, len(points), xp).astype(points.dtype)
+        if self.direction == "maximize":
+            values = -values
         if not self.constraints and own is None:
             return Measurement(values)
         found, barred = self.read_constraints(points, outputs, xp, own)

@@ -45,6 +45,7 @@ class Evaluator:
             arguments = [objective.present(points[call]) for call in calls]
         plain = objective.convention == "point" and not objective.constraints and points.dtype == np.float64
         numbers, values, known = rows.tolist(), pending.found.value, pending.known
+        negated = objective.direction == "maximize"
 
         def deliver(k: int, outputs: list | Crash) -> None:
             if isinstance(outputs, Crash):
@@ -55,7 +56,7 @@ class Evaluator:
                 if (
                     plain and isinstance(outputs[0], float) and pending.found.violation is None
                 ):  # needs no checks
-                    values[numbers[k]], known[numbers[k]] = outputs[0], True
+                    values[numbers[k]], known[numbers[k]] = -outputs[0] if negated else outputs[0], True
                 else:
                     pending.read(calls[k], objective, points[calls[k]], outputs)
             tick()

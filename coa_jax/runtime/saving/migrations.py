@@ -24,7 +24,11 @@ def _from_version_1(header: dict, arrays: dict[str, np.ndarray]) -> Contents:
     if "optimizer" in header:
         header = header | {"optimizer": header["optimizer"] | {"tol": None}}
     if "call" in header:
-        header = header | {"fingerprints": [], "notes": {}}
+        header = header | {
+            "call": {"direction": "minimize"} | header["call"],
+            "fingerprints": [],
+            "notes": {},
+        }
         if header["call"].get("function") == "tune" and arrays:
             arrays["starts"] = np.zeros((0, 2), np.int64)
     return header, arrays

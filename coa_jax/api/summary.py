@@ -1,0 +1,99 @@
+"""A `Result` in words: why it ended, its printed summary, and what to try next."""
+
+from collections import Counter
+from typing import Any
+
+import jax
+import numpy as np
+
+from coa_jax.problem.layout import refill
+from coa_jax.runtime.status import Status
+
+_MESSAGES = {
+    Status.RUNNING: "The search is still running.",
+    Status.BUDGET: "The evaluation budget was spent.",
+    Status.TARGET: "The target value was reached.",
+    Status.STALL: "The best point stalled for max_stall generations.",
+    Status.TIME: "The time limit, max_time, was reached.",
+    Status.CALLBACK: "The callback asked to stop.",
+    Status.INTERRUPTED: "Interrupted by Ctrl-C (KeyboardInterrupt).",
+    Status.NOT_FINITE: "No finite best value was found: the objective returned NaN or infinity.",
+    Status.INFEASIBLE: "No feasible point was found; maxcv is the least constraint violation seen.",
+    Status.ERROR: "An exception stopped the search.",
+    Status.CONVERGED: "The search converged to within tol.",
+}
+_NOTHING_IN_TIME = "The time limit, max_time, was reached before any evaluation had finished."
+
+
+def message(result: Any) -> str:
+    counts = Counter(map(_message, np.ravel(result.status).tolist(), np.ravel(result.nfev).tolist()))
+    if len(counts) == 1:
+        return next(iter(counts))
+    return " ".join(f"{count} of {result.runs} runs: {text}" for text, count in counts.items())
+
+
+def as_text(result: Any) -> str:
+    best = result.best
+    rows = {"message": result.message, "success": result.success, "fun": f"{best.fun:.10g}"}
+    remarks = ["maximised"] * (result.direction == "maximize")
+    if result.runs is not None:
+        remarks += [f"best of {result.runs} runs", _median(result.fun, result.maxcv)]
+    if remarks:
+        rows["fun"] += f" ({'; '.join(remarks)})"
+    with np.printoptions(precision=6, threshold=8, edgeitems=3, linewidth=100):
+        rows["x"] = str(_shortened(best))
+    if best.maxcv > 0:
+        rows["maxcv"] = f"{best.maxcv:.3g}"
+    rows |= {"nfev": best.nfev, "nit": best.nit, "seed": result.seed}
+    if result.method not in (None, "coa"):
+        rows["method"] = result.method
+    rows["loop"] = f"{result.loop}, {result.dtype}" + (f" ({result.note})" if result.note else "")
+    if advice := advise(result):
+        rows["advice"] = advice
+    return "\n".join(f"{name:>8}: {value}" for name, value in rows.items())
+
+
+def advise(result: Any) -> str:
+    """What to try, if a limit has cut short runs that were still improving."""
+    cut = np.isin(result.status, (Status.BUDGET, Status.TIME))
+    gains = np.where(cut & ~np.asarray(result.converged, bool), result._late_gain, 0)
+    if not (count := int(np.count_nonzero(gains))):
+        return ""
+    subject = "The search was" if gains.size == 1 else f"{count} of {gains.size} runs were"
+    limit = "max_time" if np.any(result.status == Status.TIME) else "max_evals"
+    other = "" if str(result.method).startswith("auto") else ', or try method="auto"'
+    return (
+        f"{subject} still improving: the best value moved by {'up to ' * (count > 1)}{gains.max():.2g} "
+        f"in the last fifth of the evaluations. Raise {limit}{other}."
+    )
+
+
+def _shortened(result: Any) -> Any:
+    """One run's point, with Python's scalars for NumPy's, and six digits of each real number."""
+
+    def shorten(leaf: Any) -> Any:
+        if isinstance(leaf, float | np.floating):
+            return float(f"{leaf:.6g}")
+        return leaf.item() if isinstance(leaf, np.generic) else leaf
+
+    # The population has the form of the bounds, also where an option of a `Choice` is itself a pytree.
+    form = result.population
+    return refill(form, map(shorten, jax.tree.structure(form).flatten_up_to(result.x)))
+
+
+def _message(status: Status, nfev: int) -> str:
+    if nfev > 0:
+        return _MESSAGES[status]
+    if status == Status.NOT_FINITE:  # no other orderly ending can come before the first value
+        return _NOTHING_IN_TIME
+    return f"{_MESSAGES[status]} No evaluation had finished."
+
+
+def _median(fun: np.ndarray, maxcv: np.ndarray) -> str:
+    """An infeasible run's value may be far below any that is allowed, so it does not count."""
+    usable = np.sort(fun[np.isfinite(fun) & (maxcv == 0)])
+    count, kind = len(usable), "feasible" if (maxcv > 0).any() else "finite"
+    if count == 0:
+        return "none is feasible with a finite value" if kind == "feasible" else "none is finite"
+    median = usable[(count - 1) // 2] / 2 + usable[count // 2] / 2
+    return f"median {median:.10g}" + (f" of the {count} {kind}" if count < len(fun) else "")
