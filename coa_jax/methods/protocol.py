@@ -114,8 +114,19 @@ class Method(abc.ABC):
         return False
 
     def stages(self, dim: int) -> tuple[int, ...]:
-        """For a population that only shrinks: falling row counts at which `cut` is worth calling."""
+        """For a population that only shrinks: falling row counts at which `cut` is worth calling.
+
+        An `irregular` method puts 0 first, for the generations before and after those of its population.
+        """
         return ()
+
+    def live_rows(self, state: Any) -> Array:
+        """What decides the stage."""
+        return self.population(state).size
+
+    def for_stage(self, rows: int) -> "Method":
+        """A method that searches the same way within that stage, and may compile to less."""
+        return self
 
     def cut(self, state: Any, rows: int) -> Any:
         """The state with only the leading `rows` of its per-member arrays. It must search the same way."""

@@ -1,6 +1,7 @@
 """The compiled loop: many generations of many runs in one program, with no call back to Python."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from functools import partial
@@ -20,6 +21,7 @@ from coa_jax.problem.tracing import Formula
 
 # Arithmetic operations, in all calls of a program, above which the extra compilation of stages pays.
 _STAGES_PAY_FROM = 1e11
+_PHASES_PAY_FROM = 1e9  # evaluations times the numbers in a population
 _OPERATIONS_PER_COORDINATE = 30  # of the method's own work
 _SHORT_OBJECTIVE = 700  # equations, about as many as a generation of a method has
 _STRIDE, _CHEAP_OBJECTIVE = 8, 1e5  # generations; arithmetic operations
@@ -77,7 +79,10 @@ def worthwhile_stages(formula: Formula, plan: Plan, evaluations: int) -> tuple[i
     # A long objective takes as long again to compile, which this one call must repay.
     extra = max(0, jaxprs.size_on_cpu(formula.jaxpr) - _SHORT_OBJECTIVE) / _SHORT_OBJECTIVE
     pays = evaluations * each >= _STAGES_PAY_FROM * (1 / _expected_calls.get() + extra)
-    return plan.method.stages(len(plan.box.low)) if pays else ()
+    cuts = plan.method.stages(len(plan.box.low))
+    if not pays and cuts[:1] == (0,):  # its many small generations would each copy the large population
+        return cuts[:2] if evaluations * cuts[1] * len(plan.box.low) >= _PHASES_PAY_FROM else ()
+    return cuts if pays else ()
 
 
 def start_all(formula: Formula, data: list, plan: Plan, numbers: Array) -> Run:
@@ -99,6 +104,9 @@ def stride_on(platform: str, formula: Formula) -> int:
 
 
 def stage_limits(cuts: tuple[int, ...], stride: int = 1) -> list[Stage]:
+    if cuts[:1] == (0,):
+        around = Stage(0, -1, stride)
+        return [around, *(Stage(*pair, stride) for pair in itertools.pairwise([*cuts[1:], 0])), around]
     return [Stage(*pair, stride) for pair in zip([None, *cuts], [*cuts, -1], strict=True)]
 
 
@@ -129,11 +137,13 @@ def advance(
     each: Callable[[Callable], Callable] = lambda function: function,
 ) -> tuple[Run, Array]:
     """Advance one run, or with `each=jax.vmap` a batch, until the stage or the generations run out."""
-    method = plan.method
+    method = plan.method if stage.rows is None else plan.method.for_stage(stage.rows)
+    plan = plan._replace(method=method)
 
     def in_stage(carry: tuple[Run, Array]) -> Array:
         def needs_stage(run: Run) -> Array:
-            return ~search.done(plan, run) & (method.population(run.state).size > stage.next_rows)
+            rows = method.live_rows(run.state)
+            return ~search.done(plan, run) & (rows == 0 if stage.rows == 0 else rows > stage.next_rows)
 
         return (carry[1] > 0) & each(needs_stage)(carry[0]).any()
 

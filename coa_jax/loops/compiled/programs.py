@@ -55,13 +55,14 @@ def _compile(
     )
     start.start()
     # Each stage is a program of its own, so that they compile side by side.
-    arguments, builds = (data, plan, start.shapes, np.int32(0)), []
-    for stage in loop.stage_limits(stages, loop.stride_on(device.platform, formula)):
+    arguments, builds = (data, plan, start.shapes, np.int32(0)), {}
+    limits = loop.stage_limits(stages, loop.stride_on(device.platform, formula))
+    for stage in dict.fromkeys(limits):
         name, function = objective and f"stage {stage} {objective}", partial(loop.advance_all, formula, stage)
-        builds.append(Build(name, function, arguments, device, small=runs == 1))
-        builds[-1].start()
+        builds[stage] = Build(name, function, arguments, device, small=runs == 1)
+        builds[stage].start()
     setup.prepare_outcome(start.shapes)
-    first, *later = (build.compiled for build in (start, *builds))
+    first, *later = (build.compiled for build in (start, *map(builds.__getitem__, limits)))
     working = max(map(_bytes, (first, *later)))
     return Programs(first, later, start.shapes, working, tree_bytes(start.shapes), tree_bytes((data, plan)))
 

@@ -1,42 +1,29 @@
-"""The episodes of `auto`: which engine runs, from where, and when it gives way."""
+"""The three engines of `auto` behind one ask and tell. `episodes` decides which of them runs."""
 
 import copy
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.core.score import Measurement
-from coa_jax.methods.auto import strategy
+from coa_jax.methods.auto import episodes, strategy
+from coa_jax.methods.auto.episodes import DESCENDING, EVOLVING, SAMPLING, AutoState
 from coa_jax.methods.auto.strategy import Strategy
-from coa_jax.methods.coa_plus.method import COAPlus, COAPlusState
+from coa_jax.methods.coa_plus.method import MOST_SAMPLED_DIM, COAPlus
 from coa_jax.methods.parts import operators, ordering, settings
-from coa_jax.methods.parts.draws import Draws
 from coa_jax.methods.parts.indexing import choose, count_up, when
-from coa_jax.methods.parts.sizing import Members
+from coa_jax.methods.parts.sizing import Members, whole_batch
 from coa_jax.methods.protocol import Batch, Method, Population, Task
 from coa_jax.methods.sqp import descent
-from coa_jax.methods.sqp.descent import Descent
 
-_DESCENDING, _SAMPLING, _EVOLVING = range(3)
 _KEPT = 7  # optima. The run has converged when most of them agree
 
 
-class AutoState(NamedTuple):
-    engine: Array
-    descent: Descent
-    strategy: Strategy
-    evolution: COAPlusState
-    best: Members  # one row: of this episode
-    optima: Members  # the best of each episode that has ended, best first
-    episodes: Array  # begun, by engine
-    spent: Array  # by engine
-
-
 class Notes(NamedTuple):
-    strategy: Any
-    evolution: Any
+    engines: dict[int, Any]
     key: Array
 
 
@@ -44,188 +31,141 @@ class Auto(Method):
     """A local search and a small CMA-ES from several starts, then COA+, then a local search from its best.
 
     Attributes:
-        pop_size: Uniform points in the first batch: by default D + 5.
+        pop_size: Uniform points in the first batch: by default D + 5. More `x0` than that are all kept.
         evolution_size: The members with which COA+ starts. The default is COA+'s own.
-        opening: The share of the budget before COA+, at the least: 0.08 by default.
+        opening: The share of the budget that comes before COA+: 0.04 by default.
+        constrained_opening: The same under constraints: 0.5 by default.
     """
 
     restarts_itself = reads_constraints = irregular = makes_large_programs = True
     engines = ("sqp", "cma-es", "coa-plus")
+    _traced: ClassVar[tuple[int, ...]] = (DESCENDING, SAMPLING, EVOLVING)
 
     pop_size: int | None = settings.size(None)
     evolution_size: int | None = settings.size(None, least=8)
-    opening: float = settings.number(0.08, most=1)
-    a: float = settings.number(250)
-    b: float = settings.number(0.5)
-    c: float = settings.number(10)
-    d: float = settings.number(0.4)
-    e: float = settings.number(0.5)
-    f: float = settings.number(2)
+    opening: float = settings.number(0.04, most=1)
+    constrained_opening: float = settings.number(0.5, most=1)
 
     def sized(self, dim: int, budget: int) -> Method:
+        coa_plus = self._coa_plus.sized(dim, budget)
+        if dim > MOST_SAMPLED_DIM:  # the other engines keep matrices of D²
+            return coa_plus
         sized = copy.copy(self)  # the constructor would check the numbers again, and they may be traced
-        object.__setattr__(sized, "evolution_size", self._coa_plus.sized(dim, budget).pop_size)
+        object.__setattr__(sized, "evolution_size", coa_plus.pop_size)
         return sized
 
     def sample(self, task: Task, key: Array) -> Array:
         return operators.uniform_points(task, key, self.pop_size or task.dim + 5)
 
     def init(self, task: Task, batch: Batch, scores: Any) -> AutoState:
-        found = Measurement(*scores)
-        ranked = Members(batch.points, found.score).take(ordering.order(found.score, batch.mask, task.slack))
-        x, best = ranked.points[0], ranked.take(count_up(1))
-        nothing = jnp.zeros(_KEPT, jnp.int32)
+        ranked = Members(batch.points, scores.score).take(
+            ordering.order(scores.score, batch.mask, task.slack)
+        )
+        x, copies = ranked.points[0], ranked.take(jnp.zeros(_KEPT, jnp.int32))
         return AutoState(
-            engine=jnp.int32(_DESCENDING),
-            descent=descent.start(x, found.take(0)),
-            strategy=Strategy.start(strategy.around(x, 1, task)),
+            engine=jnp.int32(DESCENDING),
+            descent=descent.start(x, scores.take(0)),
+            strategy=Strategy.around(x, 1, task),
             evolution=self._coa_plus.unstarted(task._replace(spent=jnp.int32(0)), ranked),
-            best=best,
-            optima=Members(best.points[nothing], ordering.failed(best.scores.take(nothing))),
+            best=ranked.take(count_up(1)),
+            optima=copies._replace(scores=ordering.failed(copies.scores)),
             episodes=jnp.array([1, 0, 0], jnp.int32),
             spent=jnp.zeros(3, jnp.int32),
         )
 
     def ask(self, state: AutoState, task: Task, key: Array) -> Batch:
-        rows = max(descent.rows(task.dim), strategy.rows(task.dim), len(state.evolution.elite.points))
-        sampled, notes = _when(state.engine == _SAMPLING, lambda: strategy.ask(state.strategy, task, key))
-        evolved = _when(
-            state.engine == _EVOLVING,
-            lambda: self._coa_plus.ask(state.evolution, self._evolution_task(state, task), key),
-        )
-        offers = [descent.ask(state.descent, task)[:2], (sampled, jnp.ones(len(sampled), bool)), evolved[:2]]
-        points, mask = (
-            jax.lax.select_n(state.engine, *(_padded(part, rows) for part in parts))
-            for parts in zip(*offers, strict=True)
-        )
-        return Batch(points, mask, Notes(notes, evolved.notes, jax.random.key_data(key)))
+        asks = {
+            DESCENDING: lambda: descent.ask(state.descent, task),
+            SAMPLING: lambda: whole_batch(*strategy.ask(state.strategy, task, key)),
+            EVOLVING: lambda: self._coa_plus.ask(state.evolution, episodes.evolution_task(state, task), key),
+        }
+        offers = {engine: _unless_idle(state.engine == engine, asks[engine]) for engine in self._traced}
+        rows = max(len(offer.mask) for offer in offers.values())
+        points, mask = jnp.zeros((rows, task.dim), task.low.dtype), jnp.zeros(rows, bool)
+        for offer in offers.values():  # all but one are blank
+            points, mask = points + _padded(offer.points, rows), mask | _padded(offer.mask, rows)
+        notes = {engine: offer.notes for engine, offer in offers.items()}
+        return Batch(points, mask, Notes(notes, jax.random.key_data(key)))
 
     def tell(self, state: AutoState, task: Task, batch: Batch, scores: Any) -> AutoState:
-        found = Measurement(*scores)
-        newest = Members(batch.points, found.score).take(ordering.best(found.score, batch.mask)[None])
-        state = self._advance(state, task, batch, found)._replace(
+        newest = Members(batch.points, scores.score).take(ordering.best(scores.score, batch.mask)[None])
+        state = self._advance(state, task, batch, scores)._replace(
             best=choose(ordering.better(newest.scores, state.best.scores)[0], newest, state.best),
             spent=state.spent + (count_up(3) == state.engine) * batch.mask.sum(dtype=jnp.int32),
         )
         key = jax.random.wrap_key_data(batch.notes.key, impl="threefry2x32")
-        small = state._replace(evolution=None)  # type: ignore[arg-type]
-        small = when(self._has_ended(state, task), lambda: self._next_episode(small, task, key), small)
-        return small._replace(evolution=state.evolution)
+        opening = jnp.asarray(self.constrained_opening if state.constrained else self.opening)
+        light = state._replace(evolution=None)  # type: ignore[arg-type]  # a branch would copy it
+        ended = episodes.has_ended(state, task, opening)
+        light = when(ended, lambda: episodes.next_episode(light, task, opening, key), light)
+        return light._replace(evolution=state.evolution)
 
     def population(self, state: AutoState) -> Population:
         points, scores = state.best.followed_by(state.optima)
         return Population(points, scores, jnp.minimum(state.episodes.sum(dtype=jnp.int32), _KEPT + 1))
 
     def witnesses(self, state: AutoState) -> list[Population]:
-        evolving = (state.engine == _EVOLVING) & (state.evolution.age > 0)
-        members = self._coa_plus.population(state.evolution)
-        return [
-            Population(*state.optima, jnp.int32(_KEPT)),
-            members._replace(size=jnp.where(evolving, members.size, 0)),
-        ]
+        members = jnp.where(state.evolution.age > 0, self.live_rows(state), 0)
+        return [Population(*state.optima, jnp.int32(_KEPT)), Population(*state.evolution.elite, members)]
 
     def roams(self, state: AutoState, idle: Array) -> Array:
-        return jnp.zeros((), bool)
+        return state.engine == EVOLVING  # it starts far behind the opening's best point
 
     def spent_by_engine(self, state: AutoState) -> Array:
         return state.spent
+
+    def stages(self, dim: int) -> tuple[int, ...]:
+        return (0, self.evolution_size or 0, *self._coa_plus.stages(dim))
+
+    def live_rows(self, state: AutoState) -> Array:
+        return jnp.where(state.engine == EVOLVING, state.evolution.size, 0)
+
+    def cut(self, state: AutoState, rows: int) -> AutoState:
+        return state._replace(evolution=self._coa_plus.cut(state.evolution, max(rows, 1)))
+
+    def for_stage(self, rows: int) -> Method:
+        part = object.__new__(_Evolution if rows else _Opening)
+        vars(part).update(vars(self))
+        return part
 
     @property
     def _coa_plus(self) -> COAPlus:
         return COAPlus(pop_size=self.evolution_size)
 
     def _advance(self, state: AutoState, task: Task, batch: Batch, found: Measurement) -> AutoState:
-        def part(rows: int, notes: Any = None) -> tuple[Batch, Measurement]:
-            return Batch(batch.points[:rows], batch.mask[:rows], notes), found.take(slice(rows))
+        def own(engine: int, rows: int) -> tuple[Batch, Measurement]:
+            part = Batch(batch.points[:rows], batch.mask[:rows], batch.notes.engines[engine])
+            return part, found.take(slice(rows))
 
-        def descend() -> Descent:
-            return descent.tell(state.descent, task, *part(descent.rows(task.dim)))
+        def evolve() -> Any:
+            part, measured = own(EVOLVING, len(state.evolution.elite.points))
+            after = episodes.evolution_task(state, task, told=part.mask.sum(dtype=jnp.int32))
+            return self._coa_plus.tell(state.evolution, after, part, measured.score)
 
-        def sample() -> Strategy:
-            own, measured = part(strategy.rows(task.dim))
-            return strategy.tell(state.strategy, task, own.mask, batch.notes.strategy, measured.score)
-
-        def evolve() -> COAPlusState:
-            own, measured = part(len(state.evolution.elite.points), batch.notes.evolution)
-            told = state._replace(spent=state.spent.at[_EVOLVING].add(own.mask.sum(dtype=jnp.int32)))
-            return self._coa_plus.tell(state.evolution, self._evolution_task(told, task), own, measured.score)
-
-        return state._replace(
-            descent=when(state.engine == _DESCENDING, descend, state.descent),
-            strategy=when(state.engine == _SAMPLING, sample, state.strategy),
-            evolution=when(state.engine == _EVOLVING, evolve, state.evolution),
-        )
-
-    def _evolution_task(self, state: AutoState, task: Task) -> Task:
-        """COA+ plans for a budget of its own: what the opening left, less enough for a last descent."""
-        spent = state.spent[_EVOLVING]
-        left = task.budget - (task.spent - spent)
-        return task._replace(budget=left - jnp.minimum(left // 20, 50 * (task.dim + 1)), spent=spent)
-
-    def _opening_is_over(self, state: AutoState, task: Task, stretch: Any = 1) -> Array:
-        budget, constrained = task.budget.astype(task.low.dtype), state.best.scores.violation is not None
-        share = self.b if constrained else self.opening
-        end = stretch * jnp.maximum(share * budget, self.a * task.dim)
-        return (task.spent > end) & (task.progress < 0.7) & (state.episodes[_EVOLVING] == 0)
-
-    def _has_ended(self, state: AutoState, task: Task) -> Array:
-        best, record = state.best.scores.take(0), state.optima.scores.take(0)
-        lag = ordering.gain(record, best)
-        # An episode that leads may run on for a while after the opening.
-        late = self._opening_is_over(
-            state, task, jnp.where(lag > 0, 1, self.f if best.violation is None else 1.2)
-        )
-        here = state.descent
-        descended = here.done | descent.lags(here, record) | (here.iterations > self.c * (task.dim + 5))
-        sampled = strategy.has_converged(state.strategy, task, best) | (lag > 100 * state.strategy.spread)
-        evolved = self._evolution_task(state, task).progress >= 1
-        return jax.lax.select_n(state.engine, descended | late, sampled | late, evolved)
-
-    def _next_episode(self, state: AutoState, task: Task, key: Array) -> AutoState:
-        best, constrained = state.best, state.best.scores.violation is not None
-        leads = ordering.better(best.scores.take(0), state.optima.scores.take(0))
-        optima = _with(state.optima, best)
-        refines = (state.engine == _EVOLVING) | ((state.engine == _SAMPLING) & (leads | constrained))
-        # Descents get as many evaluations as samples do, and under constraints many more.
-        weight = 8 if constrained else self.e
-        samples = (weight * state.spent[_SAMPLING] < state.spent[_DESCENDING]) & (
-            state.episodes[0] > 4 * constrained
-        )
-        engine = jnp.where(self._opening_is_over(state, task), _EVOLVING, samples.astype(jnp.int32))
-        engine = jnp.where(refines, _DESCENDING, engine)
-
-        draw, record = Draws(key, task, 1, scalars=2, vectors=1, coins=1), optima.points[0]
-        anywhere, crossed = draw.points()[0], draw.crossings(1 / task.dim)[0]
-        # Every other descent keeps most of the best point, which finds its neighbouring optima.
-        x = jnp.where(crossed | (state.episodes[_DESCENDING] % 2 == 1), anywhere, record)
-        first = state.episodes[_SAMPLING] == 0
-        middle = (task.low + task.high) / 2
-        model = strategy.around(
-            jnp.where(first, (record + middle) / 2, middle + 0.8 * (anywhere - middle)),
-            self.d * jnp.where(first, 1, 0.1 ** draw.uniform()[0]),
-            task,
-        )
-        return state._replace(
-            engine=engine,
-            descent=descent.start(jnp.where(refines, best.points[0], x), state.descent.here.measured),
-            strategy=Strategy.start(model),
-            best=best._replace(scores=ordering.failed(best.scores)),
-            optima=optima,
-            episodes=state.episodes + (count_up(3) == engine),
-        )
+        tells = {
+            "descent": lambda: descent.tell(state.descent, task, *own(DESCENDING, descent.rows(task.dim))),
+            "strategy": lambda: strategy.tell(state.strategy, task, *own(SAMPLING, strategy.rows(task.dim))),
+            "evolution": evolve,
+        }
+        for engine, (name, tell) in enumerate(tells.items()):
+            if engine in self._traced:
+                state = state._replace(**{name: when(state.engine == engine, tell, getattr(state, name))})
+        return state
 
 
-def _with(ranked: Members, new: Members) -> Members:
-    """The same number of rows, with one more in its place."""
-    ahead, row = ~ordering.better(new.scores, ranked.scores), count_up(len(ranked.points))
-    place = ahead.sum(dtype=jnp.int32)
-    return ranked.followed_by(new).take(jnp.where(row == place, len(row), row - (row > place)))
+class _Opening(Auto):
+    """For a stage of the compiled loop. A run that is with another engine waits."""
+
+    _traced = (DESCENDING, SAMPLING)
 
 
-def _when(condition: Array, compute: Any) -> Any:
-    """`compute()`, or zeros if no run needs it."""
-    compute = jax.jit(compute, inline=True)  # traced once
-    return when(condition, compute, jax.tree.map(jnp.zeros_like, jax.eval_shape(compute)))
+class _Evolution(Auto):
+    _traced = (EVOLVING,)
+
+
+def _unless_idle(active: Array, ask: Callable[[], Batch]) -> Batch:
+    ask = jax.jit(ask, inline=True)  # traced once
+    return when(active, ask, jax.tree.map(jnp.zeros_like, jax.eval_shape(ask)))
 
 
 def _padded(array: Array, rows: int) -> Array:

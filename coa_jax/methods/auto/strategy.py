@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.coa_plus import sampling
 from coa_jax.methods.parts import gaussian, ordering
 from coa_jax.methods.parts.gaussian import Gaussian
-from coa_jax.methods.protocol import Task
+from coa_jax.methods.protocol import Batch, Task
 
 _LEAST_WHOLE_DEVIATION = 0.2  # in units. With less, a whole variable would never try its neighbours
 
@@ -22,7 +22,8 @@ class Strategy(NamedTuple):
     spread: Array  # of the last generation's scores
 
     @classmethod
-    def start(cls, model: Gaussian) -> "Strategy":
+    def around(cls, x: Array, deviation: ArrayLike, task: Task) -> "Strategy":
+        model = Gaussian.isotropic(gaussian.unfold(gaussian.centred(x[None], task))[0], deviation)
         return cls(model, jnp.int32(0), jnp.full_like(model.sigma, jnp.inf))
 
 
@@ -34,7 +35,8 @@ def ask(state: Strategy, task: Task, key: Array) -> tuple[Array, sampling.Notes]
     return sampling.sample(state.gaussian, rows(task.dim), task, key)
 
 
-def tell(state: Strategy, task: Task, mask: Array, notes: sampling.Notes, scores: Score) -> Strategy:
+def tell(state: Strategy, task: Task, batch: Batch, found: Measurement) -> Strategy:
+    (_, mask, notes), scores = batch, found.score
     ranking, age = ordering.order(scores, mask, task.slack), state.age + 1
     model = sampling.learn(state.gaussian, ranking, jnp.int32(len(mask)), notes, age, task)
     spread = ordering.gain(scores.take(ranking[0]), scores.take(ranking[-2]), task.slack)
@@ -50,12 +52,8 @@ def has_converged(state: Strategy, task: Task, best: Score) -> Array:
     return ~(state.spread > 45 * eps * abs(jnp.nan_to_num(best.value))) | narrow | ~state.gaussian.usable
 
 
-def around(x: Array, deviation: jax.typing.ArrayLike, task: Task) -> Gaussian:
-    return Gaussian.isotropic(gaussian.unfold(gaussian.centred(x[None], task))[0], deviation)
-
-
 def _with_floor(model: Gaussian, task: Task) -> Gaussian:
-    """Hansen's lower bound on the deviations of whole variables (Marty and others, 2024)."""
+    """A lower bound on the deviations of whole variables, as in Hansen's `cma` package."""
     if task.whole is None:
         return model
     share = min(_LEAST_WHOLE_DEVIATION, rows(task.dim) / (3.5 * task.dim))

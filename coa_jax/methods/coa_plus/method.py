@@ -18,7 +18,7 @@ from coa_jax.methods.parts.sizing import Members, Shrinking
 from coa_jax.methods.protocol import Batch, Population, Task
 
 _EVOLVING, _SAMPLING, _FINISHING = range(3)
-_MOST_SAMPLED_DIM = 300  # a covariance costs D² in memory, and D³ in each generation
+MOST_SAMPLED_DIM = 300  # a covariance costs D² in memory, and D³ in each generation
 _LONGEST_FINISH = 0.7  # as a share of the budget
 
 
@@ -39,7 +39,7 @@ class COAPlusState(NamedTuple):
     engine: Array
     age: Array  # generations in this episode
     evolution: Evolution
-    gaussian: Gaussian | None  # None above _MOST_SAMPLED_DIM, and so is the record's
+    gaussian: Gaussian | None  # None above MOST_SAMPLED_DIM, and so is the record's
     record: BestEpisode
     finish_begun: Array
     first_spread: Array  # of the values, as a scale for them
@@ -103,7 +103,7 @@ class COAPlus(Shrinking):
         return self._start(task, elite)._replace(age=jnp.int32(0), first_spread=_spread(sample.scores, task))
 
     def _start(self, task: Task, elite: Members) -> COAPlusState:
-        model = Gaussian.isotropic(jnp.zeros_like(task.low), 0.5) if task.dim <= _MOST_SAMPLED_DIM else None
+        model = Gaussian.isotropic(jnp.zeros_like(task.low), 0.5) if task.dim <= MOST_SAMPLED_DIM else None
         return COAPlusState(
             elite=elite,
             size=self._size(task),
