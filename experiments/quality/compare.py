@@ -68,6 +68,8 @@ def jobs() -> Iterator[tuple[Case, str, str, Entrant]]:
         yield case, OURS, "coa-jax", entrants.ours(OURS)
         if case in FULL:
             yield case, "coa", "coa-jax", entrants.ours("coa")
+        if case in FULL[:2]:
+            yield case, "auto", "coa-jax", entrants.ours("auto")
         for name, (library, entrant) in peers(case).items():
             yield case, name, library, entrant
         for name, settings in ABLATIONS.items():
@@ -128,6 +130,20 @@ def rank_table() -> str:
     )
 
 
+def auto_table() -> str:
+    """Ranked among the same peers, with COA+ as one more."""
+    columns = []
+    for case in FULL[:2]:
+        field = {name: errors(case, name) for name in ("auto", OURS)} | best_settings(case)
+        ranks = zip(field.items(), mean_ranks(list(field.values())), strict=True)
+        duels = {
+            name: f" ({duel(field['auto'], sample)})" for name, sample in field.items() if name != "auto"
+        }
+        columns.append({name: f"{rank:.2f}{duels.get(name, '')}" for (name, _), rank in ranks})
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    return markdown_table(["CEC 2017, mean rank", *map(title, FULL[:2])], rows)
+
+
 def coa_table() -> str:
     return markdown_table(
         ["Against", *map(title, FULL)], [["coa", *(duel(errors(c, OURS), errors(c, "coa")) for c in FULL)]]
@@ -170,7 +186,7 @@ def cost_table() -> str:
     return markdown_table(["ns per evaluation", *timings, "Mean"], rows)
 
 
-TABLES = (rank_table, coa_table, bbob_table, ablation_table, cost_table)
+TABLES = (rank_table, auto_table, coa_table, bbob_table, ablation_table, cost_table)
 
 
 def matching(patterns: list[str]) -> list[tuple[Case, str, str, Entrant]]:

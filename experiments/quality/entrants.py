@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import coa_jax as coa
-from experiments.cec_runs import final_errors
+from experiments.cec_runs import final_errors, final_errors_by_one_program
 
 RUNS = 15
 CEC_NUMBERS = (1, *range(3, 31))
@@ -170,7 +170,8 @@ def ours(name: str, **settings: Any) -> Entrant:
         if case.suite == "bbob":
             yield from _run_by_run(ask_and_tell, case, numbers)
             return
+        errors = final_errors_by_one_program if name == "auto" else final_errors
         for number in numbers:
-            yield number, final_errors(options["method"], number, case.dim, case.budget, RUNS).tolist()
+            yield number, errors(options["method"], number, case.dim, case.budget, RUNS).tolist()
 
     return entrant

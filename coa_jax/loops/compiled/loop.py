@@ -21,7 +21,7 @@ from coa_jax.problem.tracing import Formula
 
 # Arithmetic operations, in all calls of a program, above which the extra compilation of stages pays.
 _STAGES_PAY_FROM = 1e11
-_PHASES_PAY_FROM = 1e9  # evaluations times the numbers in a population
+_PHASES_PAY_FROM = 3e9  # evaluations times the numbers in a population
 _OPERATIONS_PER_COORDINATE = 30  # of the method's own work
 _SHORT_OBJECTIVE = 700  # equations, about as many as a generation of a method has
 _STRIDE, _CHEAP_OBJECTIVE = 8, 1e5  # generations; arithmetic operations
@@ -75,14 +75,14 @@ def evaluate_rows(formula: Formula, data: list, points: Array) -> Measurement:
 
 def worthwhile_stages(formula: Formula, plan: Plan, evaluations: int) -> tuple[int, ...]:
     """A masked row costs as much as a live one, but each stage compiles the loop again."""
-    each = jaxprs.operation_count(formula.jaxpr) + _OPERATIONS_PER_COORDINATE * (len(plan.box.low) + 10)
+    dim = len(plan.box.low)
+    cuts = plan.method.stages(dim)
+    if plan.method.irregular:  # its many small generations would each copy the large population
+        return cuts if evaluations * dim * cuts[-1] >= _PHASES_PAY_FROM else ()
+    each = jaxprs.operation_count(formula.jaxpr) + _OPERATIONS_PER_COORDINATE * (dim + 10)
     # A long objective takes as long again to compile, which this one call must repay.
     extra = max(0, jaxprs.size_on_cpu(formula.jaxpr) - _SHORT_OBJECTIVE) / _SHORT_OBJECTIVE
-    pays = evaluations * each >= _STAGES_PAY_FROM * (1 / _expected_calls.get() + extra)
-    cuts = plan.method.stages(len(plan.box.low))
-    if not pays and cuts[:1] == (0,):  # its many small generations would each copy the large population
-        return cuts[:2] if evaluations * cuts[1] * len(plan.box.low) >= _PHASES_PAY_FROM else ()
-    return cuts if pays else ()
+    return cuts if evaluations * each >= _STAGES_PAY_FROM * (1 / _expected_calls.get() + extra) else ()
 
 
 def start_all(formula: Formula, data: list, plan: Plan, numbers: Array) -> Run:

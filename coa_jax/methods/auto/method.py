@@ -115,7 +115,7 @@ class Auto(Method):
         return state.spent
 
     def stages(self, dim: int) -> tuple[int, ...]:
-        return (0, self.evolution_size or 0, *self._coa_plus.stages(dim))
+        return (0, self.evolution_size or 0)
 
     def live_rows(self, state: AutoState) -> Array:
         return jnp.where(state.engine == EVOLVING, state.evolution.size, 0)
