@@ -21,7 +21,7 @@ def final_errors(method: str | Method, number: int, dim: int, budget: int, runs:
 def final_errors_by_one_program(
     method: str | Method, number: int, dim: int, budget: int, runs: int
 ) -> np.ndarray:
-    """The same, for a method that takes longer to compile than to run: the function's number is an argument."""
+    """The same, for a method that takes longer to compile than to run. An argument picks the function."""
     f, call = coa.benchmarks.cec2017(number, dim), {"max_evals": budget, "runs": runs, "seed": number}
     return (
         coa.minimize(_any_function(dim), f.bounds, (_NUMBERS.index(number),), method=method, **call).fun

@@ -18,8 +18,10 @@ from coa_jax.methods.parts.indexing import choose, count_up, when
 from coa_jax.methods.parts.sizing import Members, whole_batch
 from coa_jax.methods.protocol import Batch, Method, Population, Task
 from coa_jax.methods.sqp import descent
+from coa_jax.methods.surrogate.method import COASurrogate
 
 _KEPT = 7  # optima. The run has converged when most of them agree
+_MOST_MODELLED_DIM = 20
 
 
 class Notes(NamedTuple):
@@ -29,6 +31,8 @@ class Notes(NamedTuple):
 
 class Auto(Method):
     """A local search and a small CMA-ES from several starts, then COA+, then a local search from its best.
+
+    A tiny budget goes to the surrogate alone, and more than 300 variables to COA+ alone.
 
     Attributes:
         pop_size: Uniform points in the first batch: by default D + 5. More `x0` than that are all kept.
@@ -47,6 +51,8 @@ class Auto(Method):
     constrained_opening: float = settings.number(0.5, most=1)
 
     def sized(self, dim: int, budget: int) -> Method:
+        if budget <= 10 * dim + 50 and dim <= _MOST_MODELLED_DIM:  # too few for a descent to pay
+            return COASurrogate(pop_size=self.pop_size and max(self.pop_size, 4))
         coa_plus = self._coa_plus.sized(dim, budget)
         if dim > MOST_SAMPLED_DIM:  # the other engines keep matrices of D²
             return coa_plus
