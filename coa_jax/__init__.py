@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from coa_jax.api.scipy_method import scipy_method
     from coa_jax.methods import COA, METHODS, COAPlus
     from coa_jax.problem.evaluation import Evaluation
-    from coa_jax.tuning.parameters import Choice, Float, Int
+    from coa_jax.problem.parameters import Choice, Float, Int
     from coa_jax.tuning.tune import tune
 
 __version__ = "0.1.0"
@@ -42,10 +42,10 @@ _HOMES = {
     "COA": "methods",
     "COAPlus": "methods",
     "METHODS": "methods",
-    "Choice": "tuning.parameters",
+    "Choice": "problem.parameters",
     "Evaluation": "problem.evaluation",
-    "Float": "tuning.parameters",
-    "Int": "tuning.parameters",
+    "Float": "problem.parameters",
+    "Int": "problem.parameters",
     "Optimizer": "api.optimizer",
     "Result": "api.result",
     "init": "api.pure",

@@ -7,6 +7,8 @@ import numpy as np
 from jax import Array
 
 from coa_jax.problem.bounds import Bounds
+from coa_jax.problem.maps import inward
+from coa_jax.problem.scales import namespace
 
 
 class Box(NamedTuple):
@@ -28,7 +30,7 @@ class Box(NamedTuple):
         return jnp.where(points > low, jnp.where(points < high, points, high), low)
 
     def decode(self, points: Array) -> Array:
-        """What the objective receives for a method's points."""
+        """The points that are evaluated for a method's points."""
         if self.whole is None:
             return points
         return jnp.where(
@@ -44,37 +46,47 @@ class Box(NamedTuple):
 
 def make_box(bounds: Bounds, dtype: np.dtype, integrality: Any = None) -> Box:
     """The largest box of `dtype` numbers that lies inside the bounds."""
+    low, high, whole = bounds.low, bounds.high, _whole(bounds, integrality)
+    if (scales := bounds.layout.scales) is not None:
+        bounds.refuse(~scales.fit(dtype), f"{dtype} cannot hold its values")
+    if whole is not None:
+        xp = namespace(low)
+        low, high = xp.where(whole, xp.ceil(low), low), xp.where(whole, xp.floor(high), high)
     if bounds.traced:
-        return Box(bounds.low.astype(dtype), bounds.high.astype(dtype))
-    low, high, whole = bounds.low, bounds.high, None
-    if integrality is not None and (flags := bounds.layout.ravel_flags("integrality", integrality)).any():
-        whole = flags
-        low, high = np.where(whole, np.ceil(low), low), np.where(whole, np.floor(high), high)
-        bounds.refuse(low > high, "no whole number lies between them")
+        return Box(low.astype(dtype), high.astype(dtype), whole)
+    bounds.refuse(low > high, "no whole number lies between them")
     with np.errstate(over="ignore", invalid="ignore"):
-        near_low, near_high = low.astype(dtype), high.astype(dtype)
-        bounds.refuse(
-            ~np.isfinite(near_high - near_low), f"they are too wide for {dtype}; rescale the variable"
-        )
-    # A fixed variable has no room to move inward, so it takes the nearest number.
-    free = low < high
-    inner_low = np.where(free & (near_low < low), np.nextafter(near_low, near_high), near_low)
-    inner_high = np.where(free & (near_high > high), np.nextafter(near_high, near_low), near_high)
-    bounds.refuse(free & ((inner_low < low) | (inner_low > high)), f"no {dtype} number lies between them")
+        width = high.astype(dtype) - low.astype(dtype)
+    bounds.refuse(~np.isfinite(width), f"they are too wide for {dtype}; rescale the variable")
+    inner_low, inner_high = inward(low, high, dtype)
+    empty = (low < high) & ((inner_low < low) | (inner_low > high))
+    bounds.refuse(empty, f"no {dtype} number lies between them")
     return Box(inner_low, inner_high, whole)
 
 
-def starting_points(x0: Any, bounds: Bounds, box: Box) -> np.ndarray | None:
-    """The user's guesses as rows of the box."""
+def _whole(bounds: Bounds, integrality: Any) -> np.ndarray | None:
+    layout = bounds.layout
+    flags = layout.ravel_flags("integrality", False if integrality is None else integrality)
+    if (scales := layout.scales) is not None:
+        bounds.refuse(
+            flags & scales.scaled & ~scales.integer, "integrality cannot make that whole; use an Int"
+        )
+        flags = np.where(scales.scaled, scales.indexed, flags)
+    return flags if flags.any() else None
+
+
+def starting_points(x0: Any, bounds: Bounds, box: Box) -> Any:
+    """The user's guesses as rows of the box, or None. Traced ones cannot be checked, and are clipped."""
     if x0 is None:
         return None
     points = bounds.layout.ravel_points("x0", x0)
     if len(points) == 0:
         raise ValueError("x0 holds no points")
-    if (outside := ~((bounds.low <= points) & (points <= bounds.high))).any():
+    xp = namespace(points, box.low)
+    if xp is np and (outside := ~((bounds.low <= points) & (points <= bounds.high))).any():
         row, i = np.argwhere(outside)[0]
         raise ValueError(
             f"x0 is outside the bounds: {bounds.layout.variable(i)} = {points[row, i]} "
-            f"is not in [{bounds.low[i]}, {bounds.high[i]}]"
+            f"is not in {bounds.written(i)}"
         )
-    return np.clip(points.astype(box.low.dtype), box.low, box.high)
+    return xp.clip(points.astype(box.low.dtype), box.low[None], box.high[None])

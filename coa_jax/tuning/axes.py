@@ -5,17 +5,17 @@ Uniform positions give the distribution that the user asked for.
 """
 
 import abc
+import functools
 import itertools
 import math
-import numbers
 from collections.abc import Iterable
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from coa_jax import checks
-from coa_jax.tuning.parameters import Float, Int
+from coa_jax.problem.parameters import Float, Int
+from coa_jax.problem.values import STEP_SLACK, Grid, distinct, find, is_number
 
 _MOST_LABEL_COLUMNS = 32
 
@@ -51,23 +51,21 @@ class Range(Axis):
         self.continuous = self.step is None and self.low < self.high
         margin = 0.0
         if self.step is not None:
-            # In decimal, so that three steps of 0.1 are 0.3.
-            low, high, step = (Decimal(repr(number)) for number in (self.low, self.high, self.step))
-            self._steps = int((high - low) / step + Decimal("1e-9"))
-            self._decimals = -min(int(low.as_tuple().exponent), int(step.as_tuple().exponent))
-            self.high = min(float(low + self._steps * step), self.high)
+            self.high = self._grid.high
             margin = self.step / 2  # the ends get as wide a share as the values between them
         self._start = self._scaled(self.low - margin)
         self._width = self._scaled(self.high + margin) - self._start
+
+    @functools.cached_property
+    def _grid(self) -> Grid:
+        return Grid.of(self.low, self.definition.high, self.definition.step)
 
     def _scaled(self, values: Any) -> Any:
         return np.log(values) if self.definition.log else values
 
     def _on_grid(self, values: Any) -> Any:
         if self.step is not None:
-            values = self.low + np.rint((values - self.low) / self.step) * self.step
-            if 0 < self._decimals <= 15:
-                values = np.round(values, self._decimals)
+            return self._grid.at(self._grid.index_of(values))
         return np.minimum(np.maximum(values, self.low), self.high) + 0.0  # which turns −0.0 into 0.0
 
     def codes_at(self, positions: np.ndarray) -> np.ndarray:
@@ -85,14 +83,14 @@ class Range(Axis):
     def code(self, name: str, value: Any) -> float:
         number = checks.real_number(name, value, self.low, self.definition.high)
         code = float(self._on_grid(number))
-        if abs(code - number) > 1e-6 * (self.step or 0):
+        if abs(code - number) > STEP_SLACK * (self.step or 0):
             raise ValueError(f"{name} is {value!r}, which is not one of the values of {self.definition}")
         return code
 
     def all_codes(self) -> Iterable[float]:
         if self.step is None:
             return sorted({self.low + 0.0, self.high + 0.0})
-        return (float(self._on_grid(self.low + k * self.step)) for k in range(self._steps + 1))
+        return (float(self._on_grid(self.low + k * self.step)) for k in range(self._grid.last + 1))
 
     @property
     def constant(self) -> bool:
@@ -102,10 +100,10 @@ class Range(Axis):
 class Options(Axis):
     """Categories. If all are numbers, their order is a hint too, which the model may learn to ignore."""
 
-    def __init__(self, options: Iterable, distinct: bool = True) -> None:
-        self.definition = self.options = _distinct(options) if distinct else list(options)
+    def __init__(self, options: Iterable, repeats: bool = False) -> None:
+        self.definition = self.options = list(options) if repeats else distinct(options)
         count = len(self.options)
-        self.ordered = count > 2 and all(_is_number(option) for option in self.options)
+        self.ordered = count > 2 and all(map(is_number, self.options))
         self._by_position = np.argsort(self.options, kind="stable") if self.ordered else np.arange(count)
         self._positions = (np.argsort(self._by_position) + 0.5) / count
         if count <= _MOST_LABEL_COLUMNS:
@@ -126,43 +124,9 @@ class Options(Axis):
         return self.options[int(code)]
 
     def code(self, name: str, value: Any) -> float:
-        value = value.item() if isinstance(value, np.generic) else value
-        # The same type first, since 1, 1.0 and True are equal and yet may be three options.
-        exact = (k for k, option in enumerate(self.options) if _identity(option) == _identity(value))
-        equal = (k for k, option in enumerate(self.options) if _equal(option, value))
-        if (index := next(itertools.chain(exact, equal), None)) is None:
+        if (index := find(self.options, value)) is None:
             raise ValueError(f"{name} is {value!r}, which is not one of {self.options}")
         return float(index)
 
     def all_codes(self) -> Iterable[float]:
         return map(float, range(len(self.options)))
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and not math.isnan(value)
-
-
-def _identity(value: Any) -> Any:
-    try:
-        hash(value)
-    except TypeError:
-        return id(value)
-    return type(value), value
-
-
-def _equal(a: Any, b: Any) -> bool:
-    """As `==`, except that NaN equals NaN, also inside a container."""
-    if isinstance(a, list | tuple) and type(a) is type(b):
-        return len(a) == len(b) and all(map(_equal, a, b))
-    if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_equal(a[key], b[key]) for key in a)
-    try:
-        return bool(a == b) or bool(a != a and b != b)
-    except (ValueError, TypeError):  # arrays
-        if not (hasattr(a, "shape") and hasattr(b, "shape")):
-            return np.array_equal(a, b)
-        return a.shape == b.shape and bool(np.all((a == b) | ((a != a) & (b != b))))
-
-
-def _distinct(options: Iterable) -> list:
-    return list({_identity(option): option for option in options}.values())

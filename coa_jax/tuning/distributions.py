@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from coa_jax.problem.parameters import Choice
 from coa_jax.tuning import space as spaces
 from coa_jax.tuning.axes import Axis, Options
-from coa_jax.tuning.parameters import Choice
 
 BRANCH = ""  # the name of the parameter that chooses among a list of dicts
 _TAIL = 1e-4  # the share left out at each end, which may be infinite, or a value that no draw would give

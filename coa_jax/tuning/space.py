@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coa_jax import checks
+from coa_jax.problem.parameters import Choice, Float, Int
 from coa_jax.tuning.axes import Axis, Options, Range
-from coa_jax.tuning.parameters import Choice, Float, Int
 
 
 class Condition(NamedTuple):

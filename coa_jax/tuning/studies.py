@@ -9,9 +9,9 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, IntD
 from optuna.trial import FrozenTrial, TrialState
 
 from coa_jax.compat import optuna as compat
+from coa_jax.problem.parameters import LARGEST_INT, Float, Int
 from coa_jax.tuning.axes import Axis, Options, Range
 from coa_jax.tuning.observations import Observations
-from coa_jax.tuning.parameters import LARGEST_INT, Float, Int
 from coa_jax.tuning.space import Column, Condition, Space
 
 PROPOSAL_KEY, PROPOSAL_VERSION = "coa:proposal", 1
@@ -46,7 +46,7 @@ def _widest(distributions: list) -> BaseDistribution:
 def axis_of(distribution: Any) -> Axis:
     """Its codes are Optuna's internal representation."""
     if isinstance(distribution, CategoricalDistribution):
-        return Options(distribution.choices, distinct=False)
+        return Options(distribution.choices, repeats=True)
     low, high, log, step = distribution.low, distribution.high, distribution.log, distribution.step
     if not isinstance(distribution, IntDistribution):
         return Range(Float(low, high, log, step=step))
