@@ -1,17 +1,16 @@
 """Ask and tell, for evaluations that happen elsewhere."""
 
-import dataclasses
 import os
+import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coa_jax import checks
-from coa_jax.api import identity
+from coa_jax.api import identity, telling
 from coa_jax.api.result import Result, make_result
-from coa_jax.core.score import Measurement
-from coa_jax.loops.host.search import HostSearch
+from coa_jax.loops.dialogue import Dialogue
 from coa_jax.loops.planning import Setup, host_dtype, make_setup
 from coa_jax.methods import METHODS
 from coa_jax.methods.protocol import Method
@@ -20,9 +19,8 @@ from coa_jax.problem import constraints as constraints_parser
 from coa_jax.problem import seeds
 from coa_jax.problem.box import Box, make_box, starting_points
 from coa_jax.problem.constraints import Constraint
-from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.layout import Layout
-from coa_jax.problem.objective import Objective, real_array
+from coa_jax.problem.objective import Objective
 from coa_jax.problem.placement import parse_dtype
 from coa_jax.runtime import files
 from coa_jax.runtime.saving import storage
@@ -30,8 +28,24 @@ from coa_jax.runtime.saving.identity import check_same
 from coa_jax.runtime.status import Status
 
 
+class _Exchange(NamedTuple):
+    """How things stand between the search and its caller. A file's header holds these."""
+
+    asked: bool = False
+    width: int | None = None  # of every ask, with `pad`
+    midway: bool = False  # whether only some rows of the batch have been told
+    deadline: float | None = None  # by the wall clock, which goes on from one process to the next
+    timed_out: bool = False
+
+
 class Optimizer:
-    """One run whose points you evaluate yourself. The arguments mean what they do in `minimize`.
+    """One run whose points you evaluate yourself. The other arguments mean what they do in `minimize`.
+
+    Args:
+        max_time: The search ends at the first `tell` that comes this many seconds after it was made.
+            The time between `save` and `load` counts.
+        pad: Give every `ask` the same number of rows, so that a jitted evaluation compiles once. True
+            chooses the number, and an int sets it. `mask` says which rows count. The search is the same.
 
     Examples:
         >>> import coa_jax as coa
@@ -43,7 +57,7 @@ class Optimizer:
         300
     """
 
-    _search: HostSearch
+    _search: Dialogue
 
     @checks.suggests_keywords
     def __init__(
@@ -56,11 +70,20 @@ class Optimizer:
         x0: Any = None,
         target: float | None = None,
         tol: float | None = None,
+        max_time: float | None = None,
         max_stall: int | None = None,
         constraints: Any = (),
         integrality: Any = None,
+        polish: bool = False,
         dtype: Any = None,
+        pad: bool | int = False,
     ) -> None:
+        deadline = _deadline(max_time)
+        width = (
+            None
+            if isinstance(pad, bool | np.bool_)
+            else checks.whole_number("pad", pad, 1, checks.MAX_POPULATION)
+        )
         limits = bounds_parser.parse(bounds)
         conditions = constraints_parser.parse(constraints, limits.layout.dim)
         box = make_box(limits, host_dtype() if dtype is None else parse_dtype(dtype), integrality)
@@ -75,80 +98,81 @@ class Optimizer:
             max_stall=max_stall,
             constraints=conditions,
             x0=starting_points(x0, limits, box),
+            polish=polish,
         )
         self._start(setup, conditions)
-        self._search = self._screened(self._search)
+        if pad and not width:
+            width = self._search.usual_rows()
+        self._exchange = _Exchange(width=width, deadline=deadline)
+        self._search = telling.screened(self._objective, self._search)
 
     def _start(self, setup: Setup, conditions: tuple[Constraint, ...]) -> None:
         # The told value stands in for the objective's output.
-        self._objective = Objective(lambda _: None, (), setup.layout, constraints=conditions)
-        self._search = HostSearch.first(setup, setup.plan, np.zeros(1, np.int32), bool(conditions))
-        self._asked = False
-
-    def _screened(self, search: HostSearch) -> HostSearch:
-        """The search with the points that `keep_feasible` bars scored, and moved on if none are left."""
-        objective = self._objective
-        while objective.guarded and not search.done:
-            for row in search.missing[:, None]:
-                point = search.points[row]
-                outputs = objective.call(objective.present(point))
-                with np.errstate(over="ignore", invalid="ignore"):
-                    found, barred = objective.read_constraints(point, outputs, np)
-                if barred[0]:
-                    search.pending.enter(row, found._replace(value=np.nan))
-            if len(search.missing):
-                break
-            search = search.told()
-        return search
+        self._objective = Objective(_unknown, (), setup.layout, constraints=conditions)
+        self._search = Dialogue.first(setup, bool(conditions))
 
     @property
     def _rows(self) -> np.ndarray:
-        """The rows of the batch that the caller evaluates."""
-        return self._search.missing if self._objective.guarded else np.flatnonzero(self._search.wanted)
+        """The rows of the batch that the caller evaluates next."""
+        search, width = self._search, self._exchange.width
+        if self.done:
+            return np.zeros(0, int)
+        return search.missing[:width] if width or self._objective.guarded else np.flatnonzero(search.wanted)
 
     @property
     def done(self) -> bool:
         """Whether the budget is spent or a stopping rule is met."""
-        return self._search.done
+        return self._search.done or self._exchange.timed_out
+
+    @property
+    def mask(self) -> np.ndarray:
+        """For each row of `ask`, until its `tell`, whether it counts. The rows that do come first."""
+        count = len(self._rows)
+        return np.arange(self._exchange.width or count) < count
 
     @property
     def result(self) -> Result:
         """The result so far."""
-        outcome = self._search.setup.outcome(self._search.parts[1], Status.RUNNING)
+        search, stop = self._search, Status.TIME if self._exchange.timed_out else Status.RUNNING
+        outcome = search.setup.outcome(search.runs(self._exchange.midway), stop)
         if outcome is None:
             raise RuntimeError("there is no result before the first tell")
-        return make_result(outcome, self._search.setup, self._search.pending.infos.of(outcome.ledger), "host")
+        if not self.done:  # a stopping rule may be met, with the polish still to come
+            outcome = outcome._replace(status=np.full_like(outcome.status, Status.RUNNING))
+        return make_result(outcome, search.setup, search.pending.infos.of(outcome.ledger), "host")
 
     def ask(self) -> Any:
         """The next points, as an (n, D) array, or with named bounds a pytree with a leading axis.
 
         Until `tell`, asking again gives the same ones. Points that break a `keep_feasible` constraint
-        are left out, though each spends an evaluation.
+        are left out, though each spends an evaluation. With `pad`, filler rows repeat those that count.
         """
         if self.done:
             raise RuntimeError("the search is done, so there is nothing to ask; see `result`")
-        self._asked = True
-        return self._objective.layout.unravel(self._search.points[self._rows])
+        rows, self._exchange = self._rows, self._exchange._replace(asked=True)
+        return self._objective.layout.unravel(
+            self._search.points[np.resize(rows, self._exchange.width or len(rows))]
+        )
 
     def tell(self, values: Any) -> None:
         """Give one value for each point of the last `ask`, in order. Use NaN for one that failed.
 
         Each value may be an `Evaluation`, or one `Evaluation` may hold all, along leading axes.
-        A mistake raises and changes nothing.
+        The values of filler rows are ignored. A mistake raises and changes nothing.
         """
-        if not self._asked:
+        exchange, objective, rows = self._exchange, self._objective, self._rows
+        if not exchange.asked:
             raise RuntimeError("tell needs an ask first, and each ask takes one tell")
-        search, objective, rows = self._search, self._objective, self._rows
-        told = _by_point(values, objective, len(rows))
-        search = search._replace(pending=search.pending.copy())  # a constraint may raise halfway
-        if isinstance(told, np.ndarray) and search.pending.found.violation is None:
-            with np.errstate(over="ignore"):
-                search.pending.enter(rows, Measurement(told))
-        else:
-            for row, value in zip(rows[:, None], told, strict=True):
-                outputs = objective.call(objective.present(search.points[row]))
-                search.pending.read(row, objective, search.points[row], [*outputs[:-1], value])
-        self._search, self._asked = self._screened(search.told()), False
+        told = telling.by_point(values, objective, exchange.width or len(rows))
+        search = self._search.copy()  # a constraint may raise halfway
+        telling.enter(told[: len(rows)], rows, objective, search)
+        if not (midway := len(search.missing) > 0):
+            search = telling.screened(objective, search.told())
+        timed_out = exchange.deadline is not None and time.time() >= exchange.deadline
+        self._search, self._exchange = (
+            search,
+            exchange._replace(asked=False, midway=midway, timed_out=timed_out),
+        )
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the search to a file, atomically. This also works between an `ask` and its `tell`."""
@@ -164,7 +188,8 @@ class Optimizer:
             "target": None if plan.target is None else float(plan.target),
             "tol": None if plan.tol is None else float(plan.tol.relative),
             "max_stall": None if plan.max_stall is None else int(plan.max_stall),
-            "asked": self._asked,
+            "polish": setup.polish_evals > 0,
+            **self._exchange._asdict(),
         }
         with files.locked(path := Path(path).expanduser()):
             storage.write(
@@ -180,11 +205,12 @@ class Optimizer:
         constraints: Any = (),
         method: Method | None = None,
         bounds: Any = None,
+        max_time: float | None = None,
     ) -> "Optimizer":
         """Read what `save` wrote.
 
         A file holds no code, so give the same `constraints` again, and the `method` or `bounds` if
-        they are made of your own classes.
+        they are made of your own classes. A `max_time` replaces the stored one, and counts from now.
         """
         path = Path(path).expanduser()
         saved, arrays = storage.read(path)
@@ -204,6 +230,7 @@ class Optimizer:
             Box(arrays["box/low"], arrays["box/high"], arrays.get("box/whole")),
             method=method or _built_in(path, **header["method"]),
             constraints=conditions,
+            polish=header.get("polish", False),
             **{name: header[name] for name in ("max_evals", "seed", "target", "tol", "max_stall")},
         )
         self = cls.__new__(cls)
@@ -214,32 +241,22 @@ class Optimizer:
             "constraints": identity.of_constraints(self._objective.constraints),
         }
         check_same(path, {name: header[name] for name in given}, given)
-        self._search, self._asked = self._search.restored(setup.plan, arrays), header["asked"]
-        if not self._asked:  # points that were handed out stay as they are
-            self._search = self._screened(self._search)
+        self._search = self._search.restored(arrays)
+        self._exchange = _Exchange(**{name: header[name] for name in _Exchange._fields if name in header})
+        if max_time is not None:
+            self._exchange = self._exchange._replace(deadline=_deadline(max_time), timed_out=False)
+        if not self._exchange.asked:  # points that were handed out stay as they are
+            self._search = telling.screened(self._objective, self._search)
         return self
 
 
-def _by_point(told: Any, objective: Objective, count: int) -> np.ndarray | list[Evaluation]:
-    """What `tell` was given, as plain values or else as an `Evaluation` for each point."""
+def _unknown(_point: Any) -> None:
+    """Unlike a lambda, this can be pickled."""
 
-    def values_of(values: Any) -> np.ndarray:
-        demand = f"tell needs one real number for each of the {count} points that ask gave"
-        array = real_array(values, np, demand, verb="got")
-        if array.shape not in ((count,), (count, 1)):
-            raise ValueError(f"{demand}, but it got shape {array.shape}")
-        return array.ravel()
 
-    if isinstance(told, Evaluation):
-        batched, blank = dataclasses.replace(objective, convention="batched"), [None] * count
-        values = values_of(told.value)
-        table = blank if told.constraints is None else batched.own_table(told.constraints, count, np)
-        return list(map(Evaluation, values, table, batched.infos(told, count) or blank))
-    if isinstance(told, list | tuple) and any(isinstance(each, Evaluation) for each in told):
-        told = [each if isinstance(each, Evaluation) else Evaluation(each) for each in told]
-        values_of([each.value for each in told])
-        return told
-    return values_of(told)
+def _deadline(max_time: Any) -> float | None:
+    seconds = np.inf if max_time is None else checks.real_number("max_time", max_time, 0)
+    return time.time() + seconds if seconds < np.inf else None
 
 
 def _built_in(path: Path, name: str, **settings: Any) -> Method:

@@ -2,71 +2,35 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from coa_jax import methods
+from coa_jax import checks
 from coa_jax.api import advice
+from coa_jax.api.solution import Solution, State, maxcv_of
 from coa_jax.compat.forks import refuse_inherited_backend
-from coa_jax.core import outcome, search
 from coa_jax.core.search import Plan, Run
-from coa_jax.loops.compiled import cache, loop
-from coa_jax.loops.planning import parse_budget
+from coa_jax.loops.compiled import cache, loop, single
+from coa_jax.loops.planning import make_plan, polish_share
+from coa_jax.loops.polish.fused import Polisher
+from coa_jax.methods.parts.indexing import choose
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import bounds as bounds_parser
+from coa_jax.problem import constraints as constraints_parser
 from coa_jax.problem import seeds
-from coa_jax.problem.box import make_box
-from coa_jax.problem.layout import Layout
-from coa_jax.problem.objective import Objective, as_args
+from coa_jax.problem.box import starting_points
+from coa_jax.problem.carried import CarriedConstraint, info_at
+from coa_jax.problem.objective import Objective, as_args, convention_of
+from coa_jax.problem.placement import parse_dtype
+from coa_jax.problem.traced_flags import box_with_flags
+from coa_jax.problem.tracers import is_traced
 from coa_jax.problem.tracing import Formula, trace
-from coa_jax.runtime.status import Status, succeeded
 
 _ASSUMED_RUNS = 30  # a function under vmap cannot see how many
-
-
-class Solution(NamedTuple):
-    """What `solve` returns. The fields mean what they do in a `Result`."""
-
-    x: Any
-    fun: Array
-    nfev: Array
-    nit: Array
-    success: Array
-    status: Array
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class State:
-    """A search in progress. It is a pytree, and only its properties are public."""
-
-    _plan: Plan
-    _run: Run
-    _layout: Layout = dataclasses.field(metadata={"static": True})
-
-    @property
-    def x(self) -> Any:
-        """The best point so far."""
-        return self._layout.unravel(self._run.ledger.x)
-
-    @property
-    def fun(self) -> Array:
-        """Its value."""
-        return self._run.ledger.score.value
-
-    @property
-    def nfev(self) -> Array:
-        """The evaluations spent."""
-        return self._run.ledger.nfev
-
-    @property
-    def done(self) -> Array:
-        """Whether the budget is spent."""
-        return self.nfev >= self._plan.budget
 
 
 @advice.explains_errors(traceable=True)
@@ -78,14 +42,24 @@ def solve(
     args: Any = (),
     method: str | Method = "coa",
     max_evals: Any = None,
+    x0: Any = None,
+    target: Any = None,
+    tol: Any = None,
+    max_stall: Any = None,
+    batched: bool = False,
+    vectorized: bool = False,
+    constraints: Any = (),
+    integrality: Any = None,
+    polish: bool = False,
+    dtype: Any = None,
 ) -> Solution:
-    """One whole run, in the caller's precision, or in float32 if `bounds` is a float32 array.
+    """One whole run, under your own `jit` and `vmap`. The arguments mean what they do in `minimize`.
 
-    It works under `jit`, and under `vmap` over the key, `args`, bounds, `max_evals` and the method's
-    numbers. The values of traced bounds cannot be checked. The arguments mean what they do in `minimize`.
+    Unless `dtype` is given, it runs in the caller's precision, or in float32 if `bounds` is a float32 array.
 
     Returns:
-        The JAX arrays `x`, `fun`, `nfev`, `nit`, `success` and `status`, as in a `Result`.
+        A pytree of JAX arrays, named as in a `Result`. It unpacks as `x`, `fun`, `nfev`, `nit`, `success`
+            and `status`, and also has the attributes `maxcv`, `converged` and `info`.
 
     Examples:
         >>> import jax
@@ -94,12 +68,19 @@ def solve(
         >>> print(f"{solution.fun:.3f}")
         1.000
     """
-    plan, layout = _plan(bounds, key, method, max_evals)
-    formula, data = _trace(fun, args, plan, layout)
-    known_budget = 0 if isinstance(plan.budget, jax.core.Tracer) else int(plan.budget)
+    objective, plan = _read(**locals())
+    traced = trace(objective, plan.box.low.dtype)
+    formula, data = traced[:2]
+    known_budget = 0 if is_traced(plan.budget) else int(plan.budget)
     stages = loop.worthwhile_stages(formula, plan, _ASSUMED_RUNS * known_budget)
-    solution = cache.jitted(_solve, formula, stages)(data, plan)
-    return solution._replace(x=layout.unravel(solution.x))
+    polisher = Polisher.of(formula, data, plan) if polish else None
+    ledger, status, success, converged = cache.jitted(single.solve, formula, stages, polisher)(data, plan)
+    x, score = objective.layout.unravel(ledger.x), ledger.score
+    return Solution(x, score.value, ledger.nfev, ledger.nit, success, status)._replace(
+        maxcv=maxcv_of(score),
+        converged=converged,
+        info=info_at(objective, ledger.x) if traced.has_info else None,
+    )
 
 
 @advice.explains_errors(traceable=True)
@@ -111,11 +92,22 @@ def init(
     args: Any = (),
     method: str | Method = "coa",
     max_evals: Any = None,
+    x0: Any = None,
+    target: Any = None,
+    tol: Any = None,
+    max_stall: Any = None,
+    batched: bool = False,
+    vectorized: bool = False,
+    constraints: Any = (),
+    integrality: Any = None,
+    polish: bool = False,
+    dtype: Any = None,
 ) -> State:
     """The search that `solve` would run, after its first batch. Advance it with `step`.
 
     Returns:
-        The state: a pytree whose public fields are `x`, `fun`, `nfev` and `done`.
+        The state: a pytree whose public fields are `x`, `fun`, `maxcv`, `info`, `nfev`, `converged`
+            and `done`.
 
     Examples:
         >>> import jax
@@ -124,14 +116,26 @@ def init(
         >>> print(state.nfev, state.done)
         60 False
     """
-    plan, layout = _plan(bounds, key, method, max_evals)
-    formula, data = _trace(fun, args, plan, layout)
-    return State(jax.tree.map(jnp.asarray, plan), cache.jitted(_start, formula)(data, plan), layout)
+    objective, plan = _read(**locals())
+    traced = trace(objective, plan.box.low.dtype)
+    run = cache.jitted(single.start, traced.formula)(traced.data, plan)
+    return State(
+        jax.tree.map(jnp.asarray, plan),
+        run,
+        objective.layout,
+        objective.convention,
+        bool(polish),
+        tuple(CarriedConstraint.of(each, objective, plan.box.low.dtype) for each in objective.constraints),
+        info_at(objective, run.ledger.x) if traced.has_info else None,
+    )
 
 
 @advice.explains_errors(traceable=True)
-def step(fun: Callable, state: State, *, args: Any = ()) -> State:
+def step(fun: Callable, state: State, *, args: Any = (), constraints: Any = None) -> State:
     """The search one generation later. A finished state does not change.
+
+    The state remembers all that `init` was given, except `fun` and `args`. Any `constraints` stand in for
+    those of `init`, in this step. With `polish`, the step that pauses the search also makes the whole polish.
 
     Examples:
         >>> import jax
@@ -146,42 +150,63 @@ def step(fun: Callable, state: State, *, args: Any = ()) -> State:
     refuse_inherited_backend()
     if state.nfev.ndim:
         raise ValueError(f"this state holds runs of shape {state.nfev.shape}; step it under vmap")
-    formula, data = _trace(fun, args, state._plan, state._layout)
-    return dataclasses.replace(state, _run=cache.jitted(_step, formula)(data, state._plan, state._run))
+    plan, layout = state._plan, state._layout
+    if constraints is None:
+        conditions = tuple(each.restored(state._convention) for each in state._constraints)
+    else:
+        conditions = constraints_parser.parse(constraints, layout.dim)
+    objective = Objective(fun, as_args(args), layout, state._convention, conditions)
+    traced = trace(objective, plan.box.low.dtype)
+    formula, data = traced[:2]
+    _check_same_constraints(formula, state._run)
+    polisher = Polisher.of(formula, data, plan) if state._polishes else None
+    pause, run = cache.jitted(single.step, formula, polisher)(data, plan, state._run)
+    info = state._info
+    if traced.has_info and info is not None:  # `args` may have changed since the best point was found
+        info = choose((run.ledger.x != state._run.ledger.x).any(), info_at(objective, run.ledger.x), info)
+    return dataclasses.replace(state, _plan=plan._replace(pause=pause), _run=run, _info=info)
 
 
-def _plan(bounds: Any, key: Array, method: str | Method, max_evals: Any) -> tuple[Plan, Layout]:
+def _read(
+    fun: Callable,
+    bounds: Any,
+    key: Array,
+    args: Any,
+    x0: Any,
+    batched: bool,
+    vectorized: bool,
+    constraints: Any,
+    integrality: Any,
+    polish: bool,
+    dtype: Any,
+    **rules: Any,
+) -> tuple[Objective, Plan]:
     refuse_inherited_backend()
     limits = bounds_parser.parse(bounds)
-    single = getattr(bounds, "dtype", None) == np.float32
-    box = make_box(limits, np.dtype(np.float32 if single else jnp.result_type(float)))
-    traced = isinstance(max_evals, jax.core.Tracer)
-    # A traced budget cannot size an array, so the default one does.
-    known = parse_budget(None if traced else max_evals, limits.layout.dim)
-    budget = max_evals.astype(np.int32) if traced else np.int32(known)
-    method = methods.prepare(method, box.low.dtype, limits.layout.dim, known)
-    return Plan(method, box, seeds.words_of_key(key), budget, budget), limits.layout
+    conditions = constraints_parser.parse(constraints, limits.layout.dim)
+    box = box_with_flags(limits, _precision(bounds, dtype), integrality)
+    starts = starting_points(x0, limits, box)
+    plan = make_plan(box, seeds.words_of_key(key), constraints=conditions, x0=starts, **rules)
+    if checks.flag("polish", polish):
+        plan = plan._replace(pause=plan.budget - polish_share(plan))
+    return Objective(fun, as_args(args), limits.layout, convention_of(batched, vectorized), conditions), plan
 
 
-def _trace(fun: Callable, args: Any, plan: Plan, layout: Layout) -> tuple[Formula, list]:
-    return trace(Objective(fun, as_args(args), layout), plan.box.low.dtype)[:2]
-
-
-def _start(formula: Formula, data: list, plan: Plan) -> Run:
-    return search.start(loop.evaluator(formula, data), plan, jnp.int32(0))
-
-
-def _step(formula: Formula, data: list, plan: Plan, run: Run) -> Run:
-    return search.step(loop.evaluator(formula, data, plan.method.irregular), plan, run)
-
-
-def _solve(formula: Formula, stages: tuple[int, ...], data: list, plan: Plan) -> Solution:
-    # Every generation spends an evaluation, so the budget also bounds their number.
-    run, generations = _start(formula, data, plan), plan.budget
-    for stage in loop.stage_limits(stages):
-        run, generations = loop.advance(
-            loop.evaluator(formula, data, plan.method.irregular), stage, plan, run, generations
+def _precision(bounds: Any, dtype: Any) -> np.dtype:
+    callers = np.dtype(jnp.result_type(float))
+    if dtype is None:
+        return np.dtype(np.float32) if getattr(bounds, "dtype", None) == np.float32 else callers
+    if parse_dtype(dtype).itemsize > callers.itemsize:
+        raise ValueError(
+            "dtype=float64 needs JAX's 64-bit mode here; make the call within jax.enable_x64(True)"
         )
-    ledger = run.ledger
-    status = outcome.status_of(plan, run, Status.RUNNING.value)
-    return Solution(ledger.x, ledger.score.value, ledger.nfev, ledger.nit, succeeded(status), status)
+    return parse_dtype(dtype)
+
+
+def _check_same_constraints(formula: Formula, run: Run) -> None:
+    now = [output.aval.shape[0] for output in formula.jaxpr.outvars[2:]] or [0, 0]
+    then = [len(scales) for scales in run.scales[:2]] if run.scales else [0, 0]
+    if now != then:
+        raise ValueError(
+            "init had {} inequalities and {} equalities, but this step has {} and {}".format(*then, *now)
+        )

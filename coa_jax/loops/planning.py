@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from coa_jax import checks, methods
@@ -23,6 +24,7 @@ from coa_jax.problem.box import Box
 from coa_jax.problem.constraints import Constraint
 from coa_jax.problem.layout import Layout
 from coa_jax.problem.placement import needs_x64
+from coa_jax.problem.tracers import is_traced, traced_number
 from coa_jax.runtime import machine
 from coa_jax.runtime.compiling.builds import Program
 from coa_jax.runtime.status import Status
@@ -99,9 +101,48 @@ def parse_budget(max_evals: Any, dim: int) -> int:
 
 
 def parse_tol(tol: Any, dtype: np.dtype) -> Tolerance | None:
+    if is_traced(tol) and not isinstance(tol, Tolerance):
+        return Tolerance(traced_number("tol", tol).astype(dtype))
     if tol is not None and not isinstance(tol, Tolerance):
         tol = Tolerance(checks.real_number("tol", tol, 0, float(np.finfo(dtype).max)))
     return jax.tree.map(dtype.type, tol)
+
+
+def polish_share(plan: Plan) -> Any:
+    """The most that polishing may spend."""
+    xp = jnp if is_traced(plan.budget) else np
+    return xp.minimum(plan.budget // 10, 100 * (len(plan.box.low) + 1))
+
+
+def make_plan(
+    box: Box,
+    seed: Any,
+    *,
+    method: str | Method,
+    max_evals: Any,
+    target: Any,
+    tol: Any,
+    max_stall: Any,
+    constraints: tuple[Constraint, ...],
+    x0: Any,
+) -> Plan:
+    """`seed` is two words. Any number may be traced, and then its value goes unchecked."""
+    dim, dtype = len(box.low), box.low.dtype
+    # A traced budget cannot size an array, so the default one does.
+    size = parse_budget(None if is_traced(max_evals) else max_evals, dim)
+    budget = _count("max_evals", size if max_evals is None else max_evals)
+    return Plan(
+        method=methods.prepare(method, dtype, dim, size),
+        box=box,
+        seed=seed,
+        budget=budget,
+        pause=budget,
+        target=None if target is None else _at_most("target", target, dtype),
+        max_stall=None if max_stall is None else _count("max_stall", max_stall),
+        x0=x0,
+        relax=functools.reduce(lambda relax, each: each.two_sided | relax, constraints, np.False_),
+        tol=parse_tol(tol, dtype),
+    )
 
 
 def make_setup(
@@ -120,30 +161,28 @@ def make_setup(
     tol: Any = None,
 ) -> Setup:
     refuse_inherited_backend()
-    dtype = box.low.dtype
-    budget = parse_budget(max_evals, layout.dim)
-    polish_evals = min(budget // 10, 100 * (layout.dim + 1)) if checks.flag("polish", polish) else 0
-    if max_stall is not None:
-        max_stall = np.int32(checks.whole_number("max_stall", max_stall, 1, checks.MAX_EVALS))
-    plan = Plan(
-        method=methods.prepare(method, dtype, layout.dim, budget),
-        box=box,
-        seed=seeds.words_of_seed(seed),
-        budget=np.int32(budget),
-        pause=np.int32(budget),
-        target=None if target is None else _at_most(checks.real_number("target", target), dtype),
-        max_stall=max_stall,
-        x0=x0,
-        relax=np.bool_(any(each.two_sided for each in constraints)),
-        tol=parse_tol(tol, dtype),
-    )
-    setup = Setup(plan, layout, seed, runs, polish_evals, needs_x64(dtype))
+    rules = {"max_evals": max_evals, "target": target, "tol": tol, "max_stall": max_stall}
+    if is_traced((box, method, x0, rules, [(each.traced, each.matrix) for each in constraints])):
+        raise TypeError("this call cannot take traced values; use solve under jit or vmap")
+    plan = make_plan(box, seeds.words_of_seed(seed), method=method, constraints=constraints, x0=x0, **rules)
+    polish_evals = int(polish_share(plan)) if checks.flag("polish", polish) else 0
+    setup = Setup(plan, layout, seed, runs, polish_evals, needs_x64(box.low.dtype))
     _check_size(setup)
     return setup
 
 
-def _at_most(value: float, dtype: np.dtype) -> Any:
+def _count(name: str, value: Any) -> Any:
+    if is_traced(value):
+        return traced_number(name, value).astype(np.int32)
+    return np.int32(checks.whole_number(name, value, 1, checks.MAX_EVALS))
+
+
+def _at_most(name: str, value: Any, dtype: np.dtype) -> Any:
     """The nearest number of `dtype` that is no greater."""
+    if is_traced(value):
+        near = traced_number(name, value).astype(dtype)
+        return jnp.where(near > value, jnp.nextafter(near, -np.inf), near)
+    value = checks.real_number(name, value)
     with np.errstate(over="ignore"):
         near = dtype.type(value)
         return np.nextafter(near, dtype.type(-np.inf)) if float(near) > value else near

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from coa_jax.core.score import Measurement, Score
+from coa_jax.problem.tracers import is_traced
 
 # How far from an equality a point may be and still count as feasible, unless its spread is small or huge.
 EQUALITY_TOLERANCE = {np.dtype(np.float64): 1e-6, np.dtype(np.float32): 1e-4}
@@ -21,12 +23,14 @@ class Constraint:
     args: tuple = ()
     matrix: np.ndarray | None = None  # a linear constraint has this in place of `fun`
     kept: np.ndarray | None = None  # flags of the components with `keep_feasible`, or None if there are none
+    traced: tuple | None = None  # traced limits. `low` and `high` then only say which sides there are
     _sides: dict = field(default_factory=dict, init=False, repr=False)
 
     @property
-    def two_sided(self) -> bool:
+    def two_sided(self) -> Any:
         """Whether this has an equality or a band, whose feasible region may be too thin to move in."""
-        return bool((np.isfinite(self.low) & np.isfinite(self.high)).any())
+        (low, high), xp = self.traced or (self.low, self.high), jnp if self.traced else np
+        return (xp.isfinite(low) & xp.isfinite(high)).any()
 
     def sides(self, width: int, dtype: np.dtype) -> "Sides":
         """For a function that gives `width` values."""
@@ -35,7 +39,8 @@ class Constraint:
                 if array is not None and array.size not in (1, width):
                     raise ValueError(f"a constraint returned {width} values, but has {array.size} {name}")
             self._sides[width, dtype] = Sides.of(self, width, dtype)
-        return self._sides[width, dtype]
+        sides = self._sides[width, dtype]
+        return sides.at(*(jnp.broadcast_to(side, width) for side in self.traced)) if self.traced else sides
 
 
 class Sides(NamedTuple):
@@ -43,10 +48,10 @@ class Sides(NamedTuple):
 
     columns: np.ndarray
     signs: np.ndarray
-    limits: np.ndarray
+    limits: Any
     kept: np.ndarray
     equal_columns: np.ndarray
-    targets: np.ndarray
+    targets: Any
 
     @classmethod
     def of(cls, constraint: Constraint, width: int, dtype: np.dtype) -> "Sides":
@@ -61,13 +66,25 @@ class Sides(NamedTuple):
             columns, signs[None], limits[None], kept[columns][None], equal, low[equal].astype(dtype)[None]
         )
 
+    def at(self, low: Any, high: Any) -> "Sides":
+        """With traced limits. A band that turns out to have no width gets the tolerance of an equality."""
+        dtype = self.signs.dtype
+        low, high = low.astype(dtype)[None], high.astype(dtype)[None]
+        rounding = 8 * np.finfo(dtype).eps * abs(low)
+        room = jnp.where(low == high, EQUALITY_TOLERANCE[dtype] + rounding, 0)
+        limits = jnp.where(self.signs > 0, (high + room)[:, self.columns], (low - room)[:, self.columns])
+        return self._replace(limits=limits, targets=low[:, self.equal_columns])
+
     def inequalities(self, values: Any) -> Any:
-        return self.signs * (values[:, self.columns] - self.limits)
+        table = self.signs * (values[:, self.columns] - self.limits)
+        if isinstance(self.limits, np.ndarray):
+            return table
+        return jnp.where(self.signs * self.limits == np.inf, -1, table)  # no limit after all
 
     def equalities(self, values: Any, xp: Any) -> Any:
         """A miss that is only the rounding of a large target counts as none. `xp` is NumPy or `jax.numpy`."""
         misses = values[:, self.equal_columns] - self.targets
-        if not self.targets.any():
+        if isinstance(self.targets, np.ndarray) and not self.targets.any():
             return misses
         rounding = xp.where(abs(misses) <= 8 * np.finfo(misses.dtype).eps * abs(self.targets), misses, 0)
         return misses - (rounding if xp is np else jax.lax.stop_gradient(rounding))
@@ -109,15 +126,18 @@ def _parse_one(item: Any, dim: int) -> Constraint:
         limits = _limits(0, 0 if item["type"] == "eq" else np.inf)  # SciPy's dicts mean fun(x) ≥ 0
         return Constraint(*limits, fun=item["fun"], args=tuple(item.get("args", ())))
     if hasattr(item, "lb") and hasattr(item, "ub"):
-        low, high = _limits(item.lb, item.ub)
+        traced = _traced_limits(item.lb, item.ub)
+        low, high = _stand_ins(item.lb, item.ub) if traced else _limits(item.lb, item.ub)
         kept = _kept(getattr(item, "keep_feasible", False), low, high)
         if hasattr(item, "fun"):
-            return Constraint(low, high, fun=item.fun, kept=kept)
+            return Constraint(low, high, fun=item.fun, kept=kept, traced=traced)
         matrix = item.A if hasattr(item, "A") else np.eye(dim)
-        matrix = np.atleast_2d(np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, float))
+        matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+        xp: Any = jnp if is_traced(matrix) else np
+        matrix = xp.atleast_2d(xp.asarray(matrix, float))
         if matrix.shape[1] != dim:
             raise ValueError(f"a linear constraint has {matrix.shape[1]} columns, for {dim} variables")
-        return Constraint(low, high, matrix=matrix, kept=kept)
+        return Constraint(low, high, matrix=matrix, kept=kept, traced=traced)
     if callable(item):
         return Constraint(*_limits(-np.inf, 0), fun=item)
     raise TypeError(
@@ -131,6 +151,20 @@ def _limits(lb: Any, ub: Any) -> tuple[np.ndarray, np.ndarray]:
     if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
         raise ValueError(f"no value can meet a constraint's limits, lb={lb!r} and ub={ub!r}")
     return low, high
+
+
+def _traced_limits(lb: Any, ub: Any) -> tuple | None:
+    return tuple(jnp.ravel(jnp.asarray(side, float)) for side in (lb, ub)) if is_traced((lb, ub)) else None
+
+
+def _stand_ins(lb: Any, ub: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Limits with the sides that traced ones have. Only one and the same object makes an equality."""
+    low, high = (np.zeros(jnp.asarray(side).shape) if is_traced(side) else side for side in (lb, ub))
+    if lb is ub:
+        return _limits(low, high)
+    if is_traced(lb):
+        return _limits(2 * np.minimum(low, high) - 1, high)
+    return _limits(low, 2 * np.maximum(low, high) + 1)
 
 
 def _kept(keep_feasible: Any, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:

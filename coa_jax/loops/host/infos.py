@@ -20,6 +20,11 @@ class Infos:
     def __bool__(self) -> bool:
         return bool(self._filed)
 
+    def copy(self) -> "Infos":
+        other = Infos()
+        other._filed = dict(self._filed)
+        return other
+
     def file(self, points: np.ndarray, values: np.ndarray, infos: list) -> None:
         for x, value, info in zip(points, values, infos, strict=False):
             self._filed.setdefault(_key(x, value), info)

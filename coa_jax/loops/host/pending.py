@@ -41,7 +41,8 @@ class Pending:
         return Pending(Measurement(*fields), np.zeros(rows, bool), self.infos, simulated=self.simulated)
 
     def copy(self) -> "Pending":
-        return dataclasses.replace(self, found=jax.tree.map(np.copy, self.found), known=self.known.copy())
+        found = jax.tree.map(np.copy, self.found)
+        return dataclasses.replace(self, found=found, known=self.known.copy(), infos=self.infos.copy())
 
     def read(self, rows: np.ndarray, objective: Objective, points: np.ndarray, outputs: Sequence) -> None:
         """Enter one call's outputs."""

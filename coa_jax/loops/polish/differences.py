@@ -46,7 +46,7 @@ def _refine(
             raise _Spent
         points = _stencil(start.x, free, np.clip(position, low, high), low, high)
         scores = evaluate(points).score
-        incumbents[run] = _best_of(incumbents[run], points, scores)
+        incumbents[run] = best_of(incumbents[run], points, scores)
         values = scores.value.astype(float)
         if not np.isfinite(values[0]) or (scores.violation is not None and scores.violation[0] > 0):
             return wall, np.zeros(len(free))
@@ -78,7 +78,7 @@ def _stencil(
     return points
 
 
-def _best_of(incumbent: Incumbent, points: np.ndarray, scores: Score) -> Incumbent:
+def best_of(incumbent: Incumbent, points: np.ndarray, scores: Score) -> Incumbent:
     count = np.int32(incumbent.count + len(points))
     gains = scores.value < incumbent.score.value
     if scores.violation is not None:

@@ -1,4 +1,4 @@
-"""Polishing under constraints, by SQP: on exact derivatives if there are any, and else on differences."""
+"""Polishing by SQP, which keeps to constraints: on exact derivatives if there are any, or on differences."""
 
 from collections.abc import Callable
 from functools import partial
@@ -26,13 +26,13 @@ from coa_jax.runtime.compiling.builds import Program
 class Polish(NamedTuple):
     incumbent: Incumbent
     descent: descent.Descent
-    scales: Scales
+    scales: Scales | None
     done: Array
 
 
 def _start(plan: Plan, run: Run) -> Polish:
-    ledger, scales = run.ledger, Scales(*run.scales or ())
-    like = Measurement(*ledger.score, scales.inequalities, scales.equalities)
+    ledger, scales = run.ledger, run.scales
+    like = Measurement(*ledger.score, *(scales[:2] if scales else ()))
     incumbent = Incumbent(ledger.x, ledger.score, jnp.int32(0))
     return Polish(incumbent, descent.start(ledger.x, like), scales, ~is_worthwhile(plan, run))
 
@@ -62,12 +62,12 @@ def _step(
     differentiable: bool, formula: Formula, data: list, plan: Plan, allowance: Array, polish: Polish
 ) -> Polish:
     batch = _ask(plan, allowance, polish)
-    if not differentiable:
+    if not (differentiable and (scales := polish.scales)):
         return _tell(plan, polish, batch, jax.vmap(partial(formula, data))(batch.points))
 
     def outputs(x: Array) -> tuple[Array, Measurement]:
         found = formula(data, x)
-        return jnp.append(found.value, found.constraints / polish.scales.spreads), found
+        return jnp.append(found.value, found.constraints / scales.spreads), found
 
     # One evaluation with its derivatives stands for a whole batch of differences.
     exact, found = jax.jacrev(outputs, has_aux=True)(batch.points[0])
@@ -103,19 +103,29 @@ def advance_all(
 _start_one, _ask_one, _tell_one = Program(_start), Program(_ask), Program(_tell)
 
 
+def begin_on_host(setup: Setup, run: Run) -> tuple[Polish, Batch]:
+    """A polish in NumPy, and its first batch. It is over when a batch's mask is empty."""
+    return _with_batch(setup, _start_one, run)
+
+
+def tell_on_host(setup: Setup, polish: Polish, batch: Batch, found: Measurement) -> tuple[Polish, Batch]:
+    """`found` has only the rows that count."""
+    rows = np.maximum(np.cumsum(batch.mask) - 1, 0)
+    return _with_batch(setup, _tell_one, polish, batch, jax.tree.map(lambda field: field[rows], found))
+
+
+def _with_batch(setup: Setup, program: Program, *arguments: Any) -> tuple[Polish, Batch]:
+    with setup.scope():
+        polish = jax.device_get(program(setup.plan, *arguments))
+        return polish, jax.device_get(_ask_one(setup.plan, np.int32(setup.polish_evals), polish))
+
+
 def refine_all(
     evaluate: Callable[[np.ndarray], Measurement], setup: Setup, runs: Run, incumbents: list[Incumbent]
 ) -> None:
     """On the host. Each of the `incumbents` is up to date after every batch."""
-
-    def call(program: Program, *arguments: Any) -> Any:
-        with setup.scope():
-            return jax.device_get(program(setup.plan, *arguments))
-
     for run in range(len(incumbents)):
-        polish = call(_start_one, jax.tree.map(lambda leaf, run=run: leaf[run], runs))
-        while (batch := call(_ask_one, np.int32(setup.polish_evals), polish)).mask.any():
-            found = evaluate(batch.points[batch.mask])
-            rows = np.maximum(np.cumsum(batch.mask) - 1, 0)
-            polish = call(_tell_one, polish, batch, jax.tree.map(lambda field, rows=rows: field[rows], found))
+        polish, batch = begin_on_host(setup, jax.tree.map(lambda leaf, run=run: leaf[run], runs))
+        while batch.mask.any():
+            polish, batch = tell_on_host(setup, polish, batch, evaluate(np.asarray(batch.points)[batch.mask]))
             incumbents[run] = polish.incumbent

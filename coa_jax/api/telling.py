@@ -1,0 +1,72 @@
+"""Reading the values that `Optimizer.tell` is given, and scoring the points that nobody may evaluate."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from coa_jax.core.score import Measurement
+from coa_jax.loops.dialogue import Dialogue
+from coa_jax.problem.evaluation import Evaluation
+from coa_jax.problem.objective import Objective, real_array
+
+
+def by_point(told: Any, objective: Objective, count: int) -> np.ndarray | list[Evaluation]:
+    """What `tell` was given, as plain values or else as an `Evaluation` for each point."""
+
+    def values_of(values: Any) -> np.ndarray:
+        demand = f"tell needs one real number for each of the {count} points that ask gave"
+        array = real_array(values, np, demand, verb="got")
+        if array.shape not in ((count,), (count, 1)):
+            raise ValueError(f"{demand}, but it got shape {array.shape}")
+        return array.ravel()
+
+    if isinstance(told, Evaluation):
+        batched, blank = dataclasses.replace(objective, convention="batched"), [None] * count
+        values = values_of(told.value)
+        table = blank if told.constraints is None else _table(batched, told.constraints, count)
+        return list(map(Evaluation, values, table, batched.infos(told, count) or blank))
+    if isinstance(told, list | tuple) and any(isinstance(each, Evaluation) for each in told):
+        told = [each if isinstance(each, Evaluation) else Evaluation(each) for each in told]
+        values_of([each.value for each in told])
+        return told
+    return values_of(told)
+
+
+def _table(batched: Objective, constraints: Any, count: int) -> np.ndarray:
+    try:
+        if isinstance(constraints, list | tuple) and constraints and not any(map(np.ndim, constraints)):
+            constraints = [constraints]  # a number for each point
+        return batched.own_table(constraints, count, np)
+    except ValueError:
+        raise ValueError(
+            f"the constraints of an Evaluation that holds all {count} points must be an array of shape "
+            f"({count},) or ({count}, m), or a list or dict of such arrays"
+        ) from None
+
+
+def enter(told: np.ndarray | list[Evaluation], rows: np.ndarray, objective: Objective, now: Dialogue) -> None:
+    pending, points = now.pending, now.points
+    if isinstance(told, np.ndarray) and pending.found.violation is None:
+        with np.errstate(over="ignore"):
+            pending.enter(rows, Measurement(told))
+        return
+    for row, value in zip(rows[:, None], told, strict=True):
+        outputs = objective.call(objective.present(points[row]))
+        pending.read(row, objective, points[row], [*outputs[:-1], value])
+
+
+def screened(objective: Objective, now: Dialogue) -> Dialogue:
+    """With the points that `keep_feasible` bars scored, and moved on if none are left."""
+    while objective.guarded and not now.done:
+        for row in now.missing[:, None]:
+            point = now.points[row]
+            outputs = objective.call(objective.present(point))
+            with np.errstate(over="ignore", invalid="ignore"):
+                found, barred = objective.read_constraints(point, outputs, np)
+            if barred[0]:
+                now.pending.enter(row, found._replace(value=np.nan))
+        if len(now.missing):
+            break
+        now = now.told()
+    return now

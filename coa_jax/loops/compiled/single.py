@@ -1,0 +1,56 @@
+"""The programs of the pure form: one run's first batch, one generation, or all of it."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from coa_jax.core import outcome, search
+from coa_jax.core.ledger import Ledger
+from coa_jax.core.search import Plan, Run
+from coa_jax.loops.compiled import loop
+from coa_jax.loops.polish import fused
+from coa_jax.loops.polish.fused import Polisher
+from coa_jax.problem.tracing import Formula
+from coa_jax.runtime.status import Status, succeeded
+
+
+def start(formula: Formula, data: list, plan: Plan) -> Run:
+    return search.start(loop.evaluator(formula, data), plan, jnp.int32(0))
+
+
+def step(formula: Formula, polisher: Polisher | None, data: list, plan: Plan, run: Run) -> tuple[Array, Run]:
+    """The plan's pause and the run after a generation, and after the polish if that makes it due."""
+    run = search.step(loop.evaluator(formula, data, plan.method.irregular), plan, run)
+    if polisher:
+        plan, run = polisher.if_due(formula, data, plan, run)
+    return plan.pause, run
+
+
+def solve(
+    formula: Formula, stages: tuple[int, ...], polisher: Polisher | None, data: list, plan: Plan
+) -> tuple[Ledger, Array, Array, Array]:
+    """The last ledger, the status, and whether the run has succeeded and converged."""
+    evaluate = loop.evaluator(formula, data, plan.method.irregular)
+
+    def phase(_: int, carry: tuple[Array, Run]) -> tuple[Array, Run]:
+        now, run = plan._replace(pause=carry[0]), carry[1]
+        generations = plan.budget  # every generation spends an evaluation
+        for stage in loop.stage_limits(stages):
+            run, generations = loop.advance(evaluate, stage, now, run, generations)
+        if polisher:
+            now, run = polisher.if_due(formula, data, now, run)
+        return now.pause, run
+
+    first = plan.pause, start(formula, data, plan)
+    # The second phase spends what the polish left. As a loop, the search is compiled only once.
+    _, run = jax.lax.fori_loop(0, 2, phase, first) if polisher else phase(0, first)
+    status = outcome.status_of(plan, run, Status.RUNNING.value)
+    return run.ledger, status, succeeded(status), has_converged(plan, run)
+
+
+def is_done(plan: Plan, run: Run) -> Array:
+    return search.done(plan, run) & ~fused.is_ahead(plan, run)
+
+
+def has_converged(plan: Plan, run: Run) -> Array:
+    return outcome.outcome(plan, Status.RUNNING.value, run).converged
