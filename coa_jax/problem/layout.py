@@ -55,6 +55,13 @@ class Layout:
         except TypeError:
             return None
 
+    def storable(self) -> "Layout":
+        """The nearest layout that has JSON. The user's own objects become text, and own pytrees a vector."""
+        layout = Layout(refill(self.template, (slot.storable() for slot in self.slots)))
+        if layout.to_json() is not None:
+            return layout
+        return Layout(Slot("x", 0, (self.dim,), tuple(layout.scales.parameters) if layout.scales else ()))
+
     @classmethod
     def from_json(cls, data: Any) -> "Layout":
         return cls(_decode(data))

@@ -62,12 +62,25 @@ class Slot:
             vector[(..., i) if flat.ndim > 1 else i] = element
         return vector
 
+    @property
+    def is_integer(self) -> bool:
+        """Whether the user has this in a type without derivatives."""
+        return not self.shape and bool(self.parameters) and self._kind(0) in (int, bool)
+
+    def _kind(self, i: int) -> type:
+        return (
+            self._options[i].kind
+            if i in self._options
+            else int
+            if isinstance(self.parameters[i], Int)
+            else float
+        )
+
     def _element(self, i: int, flat: Any, numbers: Any) -> Any:
-        options, number = self._options.get(i), numbers[..., self.start + i]
-        kind = options.kind if options else int if isinstance(self.parameters[i], Int) else float
+        kind, number = self._kind(i), numbers[..., self.start + i]
         if isinstance(number, jax.Array):
             return number if kind is float else number.astype(bool if kind is bool else f"i{number.itemsize}")
-        if options:
+        if options := self._options.get(i):
             number = options.at(flat[..., self.start + i])
         elif kind is int and not np.isnan(number).any():
             number = number.astype(np.int64)
@@ -113,6 +126,15 @@ class Slot:
 
     def _is_stack(self, array: np.ndarray) -> bool:
         return array.dtype == object and array.ndim > len(self.shape)
+
+    def storable(self) -> "Slot":
+        """With text for the options that JSON cannot hold. It is numbered, as two may print alike."""
+        parameters = list(self.parameters)
+        for i, options in self._options.items():
+            if not _is_plain(parameters[i].options):
+                listed = enumerate(options.array.tolist())
+                parameters[i] = Choice([each if _is_plain(each) else f"{k}: {each!r}" for k, each in listed])
+        return dataclasses.replace(self, parameters=tuple(parameters))
 
     def to_json(self) -> list:
         """Raises a `TypeError` for an option that JSON cannot hold."""

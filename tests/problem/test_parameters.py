@@ -156,6 +156,7 @@ def test_objects_run_on_the_host_and_the_note_says_why():
     assert "x['kind'] is a Choice of other things than numbers, so it needs the host loop" in result.note
     best = result.best
     assert best.fun == of_objects(best.x)
+    assert "x: {'kind': (3, 4), 'n': 5, 'v': " in repr(result)
     again = coa.minimize(of_objects, OBJECTS, x0=best.population, max_evals=len(best.population_energies))
     np.testing.assert_array_equal(again.population_energies, best.population_energies)
     with pytest.raises(TypeError, match=r"x\['kind'\] is a Choice.*host loop"):
@@ -238,6 +239,12 @@ def test_options_that_no_file_can_hold_are_given_again(tmp_path):
     with pytest.raises(ValueError, match="pass them as bounds="):
         coa.Optimizer.load(path)
     assert set(coa.Optimizer.load(path, bounds=bounds).ask()[:, 0]) == {np.sin, np.cos}
+
+
+def test_a_stand_in_for_such_bounds_still_gives_the_values():
+    limits = parse(namedtuple("Point", "f rate")(Choice([None, Fraction(1, 3)]), Float(1, 9, log=True)))
+    stored = Layout.from_json(limits.layout.storable().to_json())
+    assert stored.unravel(limits.high).tolist() == ["1: Fraction(1, 3)", 9]
 
 
 def test_a_checkpoint_tells_apart_bounds_with_the_same_box(tmp_path):
