@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from coa_jax.api.pure import init, solve, step
     from coa_jax.api.result import Result
     from coa_jax.api.scipy_method import scipy_method
+    from coa_jax.loading import load
     from coa_jax.methods import COA, METHODS, COAPlus
     from coa_jax.problem.evaluation import Evaluation
     from coa_jax.problem.parameters import Choice, Float, Int
@@ -29,6 +30,7 @@ __all__ = [
     "Result",
     "benchmarks",
     "init",
+    "load",
     "maximize",
     "minimize",
     "scipy_method",
@@ -49,6 +51,7 @@ _HOMES = {
     "Optimizer": "api.optimizer",
     "Result": "api.result",
     "init": "api.pure",
+    "load": "loading",
     "maximize": "api.maximize",
     "minimize": "api.minimize",
     "scipy_method": "api.scipy_method",

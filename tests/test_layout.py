@@ -13,7 +13,7 @@ from tests.selections import GROUPS
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"optuna", "sklearn", "study"},
+    {"loading", "optuna", "sklearn", "study"},
     {"tuning"},
     {"", "engine"},  # the public names, and the old homes that pickles name
     {"api", "benchmarks"},

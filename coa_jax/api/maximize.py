@@ -36,4 +36,4 @@ def maximize(fun: Callable, bounds: Any, args: Any = (), **options: Any) -> Resu
         >>> print(f"{result.fun:.3f}")
         7.000
     """
-    return minimize(Maximand(fun), bounds, args, **options)
+    return minimize(Maximand(fun), bounds, args, **options)  # type: ignore[arg-type]

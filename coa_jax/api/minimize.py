@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coa_jax import checks
-from coa_jax.api import advice, identity, running
+from coa_jax.api import advice, identity, resuming, running
 from coa_jax.api.result import Result
 from coa_jax.compat.forks import refuse_inherited_backend
 from coa_jax.loops.compiled.audit import Audit
@@ -82,7 +82,8 @@ def minimize(
         callback: Receives the result so far after each generation. A true value or `StopIteration`
             stops all runs. It takes a compiled search back to Python every generation, which is slow.
         progress: Show a bar with the best value, in a terminal or a notebook.
-        checkpoint: A file that saves the search as it goes. The same call resumes from it.
+        checkpoint: A file that saves the search as it goes. The same call resumes from it, and with a
+            larger `max_evals` goes on from where it ended.
         jit: True compiles or raises, False never traces, and None compiles if it can.
         batched: `fun` and the constraints map (n, D) to (n,). A constraint may give (n, m). On the
             host, one call has the points of all runs.
@@ -130,7 +131,8 @@ def minimize(
         if dtype is None and not placement.traced:
             placement = placement._replace(dtype=host_dtype(store.dtype if store else None))
             box = box_of(placement.dtype)
-        setup = make_setup(
+        setup_of = functools.partial(
+            make_setup,
             limits.layout,
             box,
             method=method,
@@ -144,9 +146,10 @@ def minimize(
             polish=polish,
             tol=tol,
         )
-        share.check_same_call(lambda: identity.of_call(objective, setup))
+        setups = resuming.plan(store, setup_of)
+        share.check_same_call(lambda: identity.of_call(objective, setups.now))
         controls = running.Controls(share, workers, store, callback, deadline, progress)
-        return running.run(objective, setup, placement, bool(jit), controls)
+        return running.run(objective, setups, placement, bool(jit), controls)
 
 
 def _place(

@@ -3,20 +3,22 @@
 import dataclasses
 import itertools
 import operator
+import os
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from coa_jax.api import summary
+from coa_jax.api import result_file, summary, tables
 from coa_jax.api.plotting import plot_convergence
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
 from coa_jax.loops.planning import Setup
 from coa_jax.methods import name_of
 from coa_jax.methods.protocol import Method
-from coa_jax.problem.layout import refill
+from coa_jax.problem.layout import Layout, refill
+from coa_jax.runtime.saving import storage
 from coa_jax.runtime.status import succeeded
 
 SIGNS = {"minimize": 1, "maximize": -1}  # what turns the user's values into those of the search, and back
@@ -147,6 +149,20 @@ class Result:
         """
         return plot_convergence(self.history.nfev, self.history.fun, ax, sign=SIGNS[self.direction])
 
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the result to a file for `load`, atomically. It refuses to replace a checkpoint."""
+        storage.write_result(path, *result_file.pack(self))
+
+    def to_dataframe(self, table: str = "runs") -> Any:
+        """A pandas table. It needs the `study` extra.
+
+        Args:
+            table: "runs" has a row for each run: the variables, `fun`, `maxcv`, `nfev`, `nit`, `status`,
+                `converged` and the entries of `info`. "history" has `run`, `nit`, `nfev` and `fun`.
+                "population" has a row for each member: `run`, the variables and `fun`.
+        """
+        return tables.to_dataframe(self, table)
+
     def __repr__(self) -> str:
         return summary.as_text(self)
 
@@ -175,32 +191,37 @@ def make_result(
     outcome: Outcome, setup: Setup, infos: list, loop: str, note: str = "", direction: str = "minimize"
 ) -> Result:
     """The result of a batch of outcomes. It shares no memory with the search."""
+    method = _what_ran(setup.plan.method, outcome.spent_by_engine)
+    result = assemble(
+        outcome, setup.layout, infos, direction, seed=setup.seed, loop=loop, note=note, method=method
+    )
+    return result.run(0) if setup.runs is None else result
+
+
+def assemble(outcome: Outcome, layout: Layout, infos: list, direction: str, **facts: Any) -> Result:
+    """With an axis of runs. `facts` are the fields that an outcome does not hold."""
     ledger, members = outcome.ledger, outcome.members.sum(axis=1)
     ranked = np.arange(len(members))[:, None], _ranking(outcome)[:, : members.max()]
     violation, sign = ledger.score.violation, SIGNS[direction]
-    result = Result(
-        x=setup.layout.unravel(np.array(ledger.x)),
+    return Result(
+        x=layout.unravel(np.array(ledger.x)),
         fun=sign * np.asarray(ledger.score.value),
         maxcv=np.zeros_like(ledger.score.value) if violation is None else np.array(violation),
         nfev=ledger.nfev.astype(np.int64),
         nit=ledger.nit.astype(np.int64),
         status=outcome.status.astype(np.int64),
-        population=setup.layout.unravel(outcome.population[ranked]),
+        population=layout.unravel(outcome.population[ranked]),
         population_energies=sign * outcome.energies[ranked],
         history=_history(ledger, sign),
-        seed=setup.seed,
         runs=len(ledger.nfev),
-        loop=loop,
-        dtype=setup.dtype,
-        note=note,
+        dtype=ledger.x.dtype,
         _members=members,
-        converged=np.array(outcome.converged),
+        converged=None if outcome.converged is None else np.array(outcome.converged),
         direction=direction,
-        method=_what_ran(setup.plan.method, outcome.spent_by_engine),
         _infos=infos,
         _late_gain=np.array(outcome.late_gain),
+        **facts,
     )
-    return result.run(0) if setup.runs is None else result
 
 
 def _what_ran(method: Method, spent_by_engine: Any) -> str:

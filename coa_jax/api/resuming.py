@@ -1,8 +1,10 @@
 """Taking up a search from its checkpoint, but never one that another objective made."""
 
+import dataclasses
 import sys
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -24,14 +26,53 @@ _FEW_FAILURES = 100
 _MOST_CHECKED = 100  # runs
 
 
-def claim(store: Checkpoint, objective: Objective, setup: Setup, placement: Placement) -> Arrays:
+class Setups(NamedTuple):
+    now: Setup
+    earlier: Setup | None = None  # that of the stored search, if this call raises its budget
+
+
+def plan(store: Checkpoint | None, make_setup: Callable[..., Setup]) -> Setups:
+    """`make_setup` gives this call's setup, and takes another `max_evals` or `method`."""
+    setup = make_setup()
+    if store is None or store.max_evals is None:
+        return Setups(setup)
+    budget, budgets = int(setup.plan.budget), store.notes.get("budgets", [store.max_evals])
+    if budget < store.max_evals:
+        raise ValueError(
+            f"cannot resume from {store.path}: it belongs to a call with other max_evals "
+            f"({store.max_evals} there, {budget} here), and a budget can only be raised. "
+            "The file is left as it is; coa.load reads it, and another path starts afresh"
+        )
+    if budget == budgets[0]:
+        return Setups(setup)
+    method = make_setup(max_evals=budgets[0]).plan.method  # its arrays keep the sizes that they began with
+
+    def under(budgets: list[int]) -> Setup:
+        setup = make_setup(max_evals=budgets[-1], method=method)
+        added = budgets[-1] - [0, *budgets][-2]
+        return dataclasses.replace(setup, polish_evals=min(setup.polish_evals, added))
+
+    if budget == store.max_evals:
+        return Setups(under(budgets))
+    store.notes["budgets"] = [*budgets, budget]
+    return Setups(under([*budgets, budget]), under(budgets))
+
+
+def about(setup: Setup, placement: Placement) -> dict:
+    """What `load` needs until there is a result."""
+    return {"layout": setup.layout.to_json(), "loop": placement.loop}
+
+
+def claim(store: Checkpoint, objective: Objective, setups: Setups, placement: Placement) -> Arrays:
     def take_fingerprint() -> Fingerprint:
         parts = {"code": fingerprint.of(*objective.call.functions)}
         if placement.traced:  # this also shows what was read from files
             parts["program"] = placement.traced.checksum()
         return parts
 
-    return store.claim(identity.of_call(objective, setup), take_fingerprint)
+    store.about = about(setups.now, placement)
+    earlier = identity.of_call(objective, setups.earlier) if setups.earlier else None
+    return store.claim(identity.of_call(objective, setups.now), take_fingerprint, earlier)
 
 
 def as_it_began(saved: Arrays, placement: Placement) -> Placement:
@@ -46,8 +87,13 @@ def as_it_began(saved: Arrays, placement: Placement) -> Placement:
     return placement
 
 
-def resume(store: Checkpoint, saved: Arrays, driver: Driver, placement: Placement, sign: int) -> None:
-    driver.restore(saved)
+def resume(
+    store: Checkpoint, saved: Arrays, driver: Driver, placement: Placement, sign: int, earlier: Setup | None
+) -> None:
+    if earlier:
+        driver.extend(saved, earlier)
+    else:
+        driver.restore(saved)
     outcome = driver.outcome(Status.RUNNING)
     spent = int(outcome.ledger.nfev.sum()) if outcome else 0
     if outcome and spent and _calls_for_a_new_start(outcome, bool(store.edited)):
@@ -58,7 +104,8 @@ def resume(store: Checkpoint, saved: Arrays, driver: Driver, placement: Placemen
     involves_a_trace = placement.traced is not None or not storage.holds(saved, "batch")
     if outcome and (involves_a_trace if store.edited is None else store.edited):
         _check_stored_values(store, driver, outcome, sign)
-    print(f"coa: resuming from {store.path} after {spent:,} evaluations", file=sys.stderr)
+    raised = f", with max_evals raised from {int(earlier.plan.budget):,}" if earlier else ""
+    print(f"coa: resuming from {store.path} after {spent:,} evaluations{raised}", file=sys.stderr)
     if outcome and store.edited and (outcome.status != Status.RUNNING).all():
         print(
             "coa: the objective was edited, but that search has ended; use another path for a new one",

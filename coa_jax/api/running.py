@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coa_jax.api import advice, resuming
+from coa_jax.api import advice, result_file, resuming
 from coa_jax.api.result import SIGNS, Result, make_result
 from coa_jax.core.outcome import Outcome
 from coa_jax.loops.compiled.audit import Audit
@@ -20,7 +20,7 @@ from coa_jax.problem.placement import Placement, has_changed, refuse_to_compile
 from coa_jax.runtime.cluster import Share
 from coa_jax.runtime.progress import ProgressBar
 from coa_jax.runtime.saving.checkpoint import Checkpoint
-from coa_jax.runtime.saving.storage import Arrays
+from coa_jax.runtime.saving.storage import RESULT, Arrays
 from coa_jax.runtime.status import Status
 from coa_jax.runtime.watch import Watch
 
@@ -36,14 +36,18 @@ class Controls(NamedTuple):
     progress: bool
 
 
-def run(objective: Objective, setup: Setup, placement: Placement, insist: bool, controls: Controls) -> Result:
+def run(
+    objective: Objective, setups: resuming.Setups, placement: Placement, insist: bool, controls: Controls
+) -> Result:
     """With `insist`, a trace that proves false is an error. Otherwise the host searches again."""
-    store = controls.store
+    store, setup = controls.store, setups.now
     if store and "host" in store.notes and not insist:
         placement = Placement(placement.dtype, reason=store.notes["host"])
-    saved = resuming.claim(store, objective, setup, placement) if store else {}
-    outcome, stop, report = _search(objective, setup, resuming.as_it_began(saved, placement), controls, saved)
-    fault = ""
+    saved = resuming.claim(store, objective, setups, placement) if store else {}
+    outcome, stop, report = _search(
+        objective, setups, resuming.as_it_began(saved, placement), controls, saved
+    )
+    fault, unchecked = "", outcome
     with contextlib.suppress(KeyboardInterrupt):  # the search is worth more than its check
         fault, outcome = _check(objective, setup, placement, outcome, controls.callback is not None)
     if fault:
@@ -52,11 +56,14 @@ def run(objective: Objective, setup: Setup, placement: Placement, insist: bool, 
         )
         if store:
             store.notes["host"] = placement.reason
+            store.about = resuming.about(setup, placement)
             store.save({}, last=False)
         if stop == Status.INTERRUPTED:
             raise KeyboardInterrupt  # there is nothing true to return
         print(f"coa: {placement.reason}; searching again on the host", file=sys.stderr)
-        outcome, _, report = _search(objective, setup, placement, controls, {})
+        outcome, _, report = _search(objective, setups, placement, controls, {})
+    elif store and not np.array_equal(outcome.ledger.x, unchecked.ledger.x, equal_nan=True):
+        _save(store, store.state, lambda: report(outcome), last=True)
     with setup.scope():
         return controls.share.pool(outcome, report)
 
@@ -78,9 +85,10 @@ def _check(
 
 
 def _search(
-    objective: Objective, setup: Setup, placement: Placement, controls: Controls, saved: Arrays
+    objective: Objective, setups: resuming.Setups, placement: Placement, controls: Controls, saved: Arrays
 ) -> tuple[Outcome, Status, Callable[[Outcome], Result]]:
     share, workers, store, callback, deadline, progress = controls
+    setup = setups.now
     driver: Driver
     if placement.traced:
         driver = CompiledDriver(setup, objective, placement.traced, share.numbers)
@@ -95,17 +103,32 @@ def _search(
         outcome = driver.outcome(stop)
         return outcome and result_of(outcome)
 
+    def save(stop: Status) -> None:
+        if store:
+            _save(store, driver.snapshot(), lambda: report(stop), last=stop != Status.RUNNING)
+
     with contextlib.closing(driver):
         if store and saved:
-            resuming.resume(store, saved, driver, placement, SIGNS[objective.direction])
-        save = (lambda last: store.save(driver.snapshot(), last)) if store else None
+            resuming.resume(store, saved, driver, placement, SIGNS[objective.direction], setups.earlier)
         bar = (
             ProgressBar(len(share.numbers) * int(setup.plan.budget), "evals", _measure) if progress else None
         )
-        stop = Watch(report, save, callback, deadline, bar).supervise(driver.run)
+        stop = Watch(report, save if store else None, callback, deadline, bar).supervise(driver.run)
         if (outcome := driver.outcome(stop)) is None:
             raise KeyboardInterrupt  # nothing was evaluated, so there is nothing to return
     return outcome, stop, result_of
+
+
+def _save(store: Checkpoint, state: Arrays, report: Callable[[], Result | None], last: bool) -> None:
+    """With the result so far, so that `load` needs neither the method nor the objective."""
+    store.about.pop(RESULT, None)
+    try:
+        with contextlib.suppress(Exception):  # a failed report must not cost the search
+            if result := report():
+                entry, arrays = result_file.pack(result)
+                store.about, state = store.about | entry, state | arrays
+    finally:
+        store.save(state, last)
 
 
 def _measure(result: Result) -> tuple[int, str]:

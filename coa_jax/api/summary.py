@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import Any
 
-import jax
 import numpy as np
 
+from coa_jax.api.tables import leaves_of_x
 from coa_jax.problem.layout import refill
 from coa_jax.runtime.status import Status
 
@@ -76,9 +76,7 @@ def _shortened(result: Any) -> Any:
             return float(f"{leaf:.6g}")
         return leaf.item() if isinstance(leaf, np.generic) else leaf
 
-    # The population has the form of the bounds, also where an option of a `Choice` is itself a pytree.
-    form = result.population
-    return refill(form, map(shorten, jax.tree.structure(form).flatten_up_to(result.x)))
+    return refill(result.population, map(shorten, leaves_of_x(result)))
 
 
 def _message(status: Status, nfev: int) -> str:

@@ -38,6 +38,7 @@ def _run_arguments(add: Callable) -> None:
     add("--max-evals", "evaluations per run (default: 10,000 per variable)", type=count)
     add("--seed", "repeats a result (default: drawn, and printed)", type=integer)
     add("--method", "the optimiser, such as auto (default: coa)", default="coa")
+    add("--maximize", "look for the greatest value", action="store_true")
     add("--target", "stop a run at this value", type=real)
     add("--tol", "stop a run once it has converged this far", type=real)
     add("--max-time", "stop after this long", type=real, metavar="SECONDS")
@@ -54,6 +55,12 @@ def _run_arguments(add: Callable) -> None:
         metavar="N",
     )
     add("--checkpoint", "save the search here, and resume from here", metavar="FILE")
+    add("--json", "print one JSON object and nothing else", action="store_true")
+    add("--plot", "draw convergence to a .png, .svg or .pdf file", metavar="FILE")
+
+
+def _show_arguments(add: Callable) -> None:
+    add("file", "a saved result, or the checkpoint of a search or a tuning, which may be running")
     add("--json", "print one JSON object and nothing else", action="store_true")
     add("--plot", "draw convergence to a .png, .svg or .pdf file", metavar="FILE")
 
@@ -75,6 +82,7 @@ def _report_arguments(add: Callable) -> None:
 # Each has a module of its name, with a function `run`.
 _ACTIONS = {
     "run": ("Minimise a built-in problem, a Python function or an outside program.", _run_arguments),
+    "show": ("Print and plot a saved result or a checkpoint.", _show_arguments),
     "study": ("Run many methods on many problems, or what is missing of that.", _study_arguments),
     "report": ("Write a study's statistics, tables and figures.", _report_arguments),
 }

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from coa_jax import checks
+from coa_jax.api.maximize import maximize
 from coa_jax.api.minimize import minimize
 from coa_jax.api.plotting import plot_convergence
-from coa_jax.api.result import Result
-from coa_jax.cli import problems, summary
+from coa_jax.api.result import SIGNS, Result
+from coa_jax.cli import figures, problems, summary
 from coa_jax.cli.command import Command
 from coa_jax.methods import canonical_name
 from coa_jax.runtime.compiling import disk
@@ -27,11 +27,13 @@ _SOLVED = 1e-8  # CEC's convention: a smaller error counts as none
 
 
 def run(options: argparse.Namespace) -> int:
-    figure = _blank_figure(Path(options.plot)) if options.plot else None  # so that a mistake costs no search
+    figure = figures.blank(Path(options.plot)) if options.plot else None  # so that a mistake costs no search
     disk.remove_programs_of_version_0_1_0()
     failure = None
     with _output_to_stderr() if options.json else contextlib.nullcontext():
         problem = problems.choose(options)
+        if options.maximize:  # what is known is the least value
+            problem = problem._replace(optimum=None)
         resumed = options.checkpoint and Path(options.checkpoint).expanduser().exists()
         began = time.perf_counter()
         try:
@@ -73,7 +75,7 @@ def _search(problem: problems.Problem, options: argparse.Namespace) -> Result:
             if workers > 1 or options.max_time is not None:
                 workers = cleanup.enter_context(ThreadPoolExecutor(workers))
             cleanup.callback(problem.fun.close)
-        return minimize(
+        return (maximize if options.maximize else minimize)(
             problem.fun,
             problem.bounds,
             runs=problem.default_runs if options.runs is None else options.runs,
@@ -97,21 +99,10 @@ def _output_to_stderr() -> Iterator[None]:
         os.close(original)
 
 
-def _blank_figure(path: Path) -> Any:
-    figure = checks.import_extra("matplotlib.figure", "plot").Figure(layout="constrained")
-    if path.suffix.lower().lstrip(".") not in figure.canvas.get_supported_filetypes():
-        raise ValueError(
-            f"--plot needs a picture's file name, such as plot.png, plot.svg or plot.pdf, not {path}"
-        )
-    if path.is_dir() or not os.access(path.parent, os.W_OK):
-        raise ValueError(f"--plot cannot write {path}: its folder is missing or not writable")
-    return figure
-
-
 def _draw(figure: Any, problem: problems.Problem, result: Result) -> Any:
     values, label = result.history.fun, "best value"
     if problem.optimum is not None:
         values, label = np.maximum(values - problem.optimum, _SOLVED), "best value − optimum"
-    ax = plot_convergence(result.history.nfev, values, figure.subplots(), label)
+    ax = plot_convergence(result.history.nfev, values, figure.subplots(), label, SIGNS[result.direction])
     ax.set_title(f"{problem.name}, {len(problem.bounds)} variables", parse_math=False)
     return figure

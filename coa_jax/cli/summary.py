@@ -1,59 +1,71 @@
-"""What `coa run` prints."""
+"""What `coa run` and `coa show` print."""
 
 import json
 import math
 from typing import Any
 
-import jax
 import numpy as np
 
-from coa_jax.api.result import Result
+from coa_jax.api import tables
+from coa_jax.api.result import SIGNS, Result
 from coa_jax.api.summary import advise
 from coa_jax.cli.command import Command
 from coa_jax.cli.problems import Problem
 from coa_jax.runtime import machine
 
+_BY_RUN = ("fun", "nfev", "nit", "status", "converged", "maxcv")
+
 
 def gather(problem: Problem, method: str, result: Result, seconds: float, rate_known: bool) -> dict[str, Any]:
     """The facts under their JSON names. A resumed search has no rate, as part of its work came earlier."""
-    found = result.fun[(result.fun < math.inf) & (result.maxcv == 0)].astype(float)
     return {
         "problem": problem.name,
         "dim": len(problem.bounds),
         "method": method,
-        "ran": result.method,
-        "runs": result.runs,
-        "seed": result.seed,
-        "success": result.success,
-        "message": result.message,
-        "advice": advise(result).replace('method="auto"', "--method auto").replace("max_", "--max-"),
         "optimum": problem.optimum,
-        "runs_with_value": len(found),
-        **_describe(found),
-        "best_x": result.best.x.tolist(),
-        "fun": result.fun.tolist(),
-        "x": result.x.tolist(),
-        "nfev": result.nfev.tolist(),
-        "nit": result.nit.tolist(),
-        "status": result.status.tolist(),
-        "converged": result.converged.tolist(),
-        "maxcv": result.maxcv.tolist(),
+        **of_result(result),
         "failed_calls": problem.fun.failures if isinstance(problem.fun, Command) else None,
         "seconds": seconds,
         "evals_per_second": int(result.nfev.sum()) / seconds if rate_known else None,
-        "loop": result.loop,
-        "dtype": result.dtype.name,
-        "note": result.note,
         "device": _device(result),
     }
 
 
-def _describe(values: np.ndarray) -> dict[str, float]:
+def of_result(result: Result) -> dict[str, Any]:
+    """Those facts that a result holds by itself."""
+    by_run: dict[str, Any] = {name: tables.by_run(result, getattr(result, name)) for name in _BY_RUN}
+    if result.runs is not None and isinstance(result.x, np.ndarray):
+        by_run["x"] = result.x
+    else:
+        by_run["x"] = [result.run(index).x for index in range(result.runs or 1)]
+    if result.converged is None:
+        by_run["converged"] = None
+    sign, values = SIGNS[result.direction], by_run["fun"].astype(float)
+    found = values[(sign * values < math.inf) & (by_run["maxcv"] == 0)]
+    return {
+        "ran": result.method,
+        "direction": result.direction,
+        "runs": len(values),
+        "seed": result.seed,
+        "success": result.success,
+        "message": result.message,
+        "advice": advise(result).replace('method="auto"', "--method auto").replace("max_", "--max-"),
+        "runs_with_value": len(found),
+        **_describe(found, sign),
+        "best_x": result.best.x,
+        **by_run,
+        "loop": result.loop,
+        "dtype": result.dtype.name,
+        "note": result.note,
+    }
+
+
+def _describe(values: np.ndarray, sign: int) -> dict[str, float]:
     if len(values) == 0:
         return dict.fromkeys(("best", "median", "mean", "std", "worst"), math.nan)
     # In units of a power of two, which is exact, so that squares neither overflow nor vanish.
     unit = 2.0 ** (math.frexp(abs(values).max())[1] - 1)
-    ranked = np.sort(values)
+    ranked = np.sort(values)[::sign]
     with np.errstate(all="ignore"):
         low, high = ranked[(len(ranked) - 1) // 2], ranked[len(ranked) // 2]
         return {
@@ -77,15 +89,25 @@ def _device(result: Result) -> str:
 
 def as_json(facts: dict[str, Any]) -> str:
     """Strict JSON, in which NaN and infinity are null."""
-    strict = jax.tree.map(
-        lambda v: None if isinstance(v, float) and not math.isfinite(v) else v, list(facts.values())
-    )
-    return json.dumps(dict(zip(facts, strict, strict=True)), allow_nan=False)
+    return json.dumps(_strict(facts), allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_strict, value))
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else repr(value)
 
 
 def as_text(facts: dict[str, Any]) -> str:
     runs = f"{facts['runs']} run{'s' * (facts['runs'] > 1)}"
     title = f"{facts['problem']}, dim {facts['dim']}: {runs} of {facts['ran']}, seed {facts['seed']}"
+    title += ", maximised" * (facts["direction"] == "maximize")
     rows = {} if facts["optimum"] is None else {"optimum": f"{facts['optimum']:.10g}"}
     if failed := facts["runs"] - (found := facts["runs_with_value"]):
         rows["infeasible" if any(facts["maxcv"]) else "no value"] = (

@@ -8,7 +8,7 @@ from jax import Array
 
 from coa_jax.core.score import Score
 from coa_jax.methods.parts import ordering
-from coa_jax.methods.parts.indexing import choose, take
+from coa_jax.methods.parts.indexing import choose, last_writer, take
 
 HISTORY_SLOTS = 256
 
@@ -57,6 +57,15 @@ class Ledger(NamedTuple):
             nfev=nfev,
             history_counts=_put(self.history_counts, slot, jnp.stack([self.nit, nfev])),
             history_values=_put(self.history_values, slot, score.value),
+        )
+
+    def respaced(self, budget: Array) -> "Ledger":
+        """With the history in the slots of a larger budget. Where entries meet in one, the last stays."""
+        nfev = self.history_counts[:, 1]
+        source = last_writer(jnp.where(nfev > 0, _history_slot(nfev, budget), HISTORY_SLOTS), HISTORY_SLOTS)
+        return self._replace(
+            history_counts=jnp.where(source[:, None] >= 0, self.history_counts[source], 0),
+            history_values=jnp.where(source >= 0, self.history_values[source], jnp.nan),
         )
 
 

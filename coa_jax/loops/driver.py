@@ -62,3 +62,7 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     def restore(self, arrays: Arrays) -> None:
         """Go to a snapshot, or with an empty one back to the start."""
+
+    @abc.abstractmethod
+    def extend(self, arrays: Arrays, earlier: Setup) -> None:
+        """Go to a snapshot that was taken under a smaller budget. A polish is then due again."""

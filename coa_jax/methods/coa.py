@@ -11,6 +11,7 @@ from coa_jax.methods.parts.archive import Archive
 from coa_jax.methods.parts.draws import Draws
 from coa_jax.methods.parts.indexing import choose, count_up, materialise, take
 from coa_jax.methods.parts.memory import Memory, gain_weights
+from coa_jax.methods.parts.sizing import Members, regrown
 from coa_jax.methods.protocol import Batch, Method, Population, Task
 
 
@@ -149,6 +150,11 @@ class COA(Method):
 
     def population(self, state: COAState) -> Population:
         return Population(state.points, state.scores, state.size)
+
+    def extended(self, state: COAState, task: Task) -> COAState:
+        size = self._scheduled_size(task)
+        points, scores = regrown(Members(state.points, state.scores), state.size, size)
+        return state._replace(points=points, scores=scores, size=size)
 
     def stages(self, dim: int) -> tuple[int, ...]:
         span = self.pop_size - self.min_pop_size

@@ -106,6 +106,10 @@ class Method(abc.ABC):
         """For a method whose arrays depend on the budget: a copy with those settings filled in."""
         return self
 
+    def extended(self, state: Any, task: Task) -> Any:
+        """The state with which to go on, now that the budget has been raised and `progress` has fallen."""
+        return state
+
     def roams(self, state: Any, idle: Array) -> Array | bool:
         """Whether the members may be advancing, though the best point is `idle` generations old.
 

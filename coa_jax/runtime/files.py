@@ -6,9 +6,18 @@ import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 _PATIENCE = 1.0  # seconds, for a lock whose holder is just ending
+
+
+def as_path(name: str, path: Any) -> Path:
+    """A file as the user named it. It is absolute, because an objective may change the working directory."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be a file's path, not {path!r}")
+    if (path := Path(path).expanduser().absolute()).is_dir():
+        raise ValueError(f"{name} must be a file's path, but {path} is a folder")
+    return path
 
 
 @contextlib.contextmanager

@@ -39,13 +39,13 @@ class Watch:
     """A loop calls `tick` whenever its work so far is whole, and `generation` after each generation.
 
     `report` gives the result so far under a status, or None if there is none yet. `save` is told
-    whether it is called for the last time.
+    the status, which is RUNNING until its last call.
     """
 
     def __init__(
         self,
         report: Callable[[Status], Any],
-        save: Callable[[bool], None] | None,
+        save: Callable[[Status], None] | None,
         callback: Callable[[Any], Any] | None,
         deadline: float,
         bar: ProgressBar | None,
@@ -61,11 +61,12 @@ class Watch:
 
     def supervise(self, work: Callable[["Watch"], Status]) -> Status:
         """Do the work to its end or to a stop, and say which it was. It is saved in any case."""
+        status = Status.ERROR
         with contextlib.ExitStack() as cleanup:
             if self._bar:
                 cleanup.callback(self._bar.close)
-            if self._save:
-                cleanup.callback(self._save, True)
+            if save := self._save:
+                cleanup.callback(lambda: save(status))
             try:
                 status = work(self)
             except _Stop as stop:
@@ -94,7 +95,7 @@ class Watch:
         """Save at once, as this process may be about to die, unless saves have come to cost too much."""
         now = time.monotonic()
         if self._save and self._time_saving <= _SAVE_EVERY + _MOST_TIME_SAVING * (now - self._began):
-            self._save(False)
+            self._save(Status.RUNNING)
             self._time_saving += time.monotonic() - now
 
     def generation(self) -> None:
@@ -115,7 +116,7 @@ class Watch:
             self._show(Status.RUNNING)
             self._next_show = time.monotonic() + _SHOW_EVERY
         if now >= self._next_save and self._unsaved and self._save:
-            self._save(False)
+            self._save(Status.RUNNING)
             self._unsaved = False
             self._next_save = now + max(_SAVE_EVERY, (time.monotonic() - now) / _MOST_TIME_SAVING)
 

@@ -1,6 +1,7 @@
 """What `tune` reports."""
 
 import math
+import os
 import textwrap
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from coa_jax import checks
-from coa_jax.tuning import plotting
+from coa_jax.runtime.saving import plain, storage
+from coa_jax.tuning import plotting, stored
 from coa_jax.tuning.space import Space
 from coa_jax.tuning.table import parameter_column
 
@@ -82,6 +84,15 @@ class TuningResult:
     def best_value(self) -> float:
         """The value of `best_trial`, or NaN."""
         return math.nan if (best := self.best_trial) is None else best.value
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the result to a file for `load`, atomically. It refuses to replace a checkpoint."""
+        header = {
+            "tuning": {name: getattr(self, name) for name in ("success", "message", "direction", "seed")},
+            "space": stored.encode_space(self._space),
+            "trials": [vars(trial) | {"params": plain.encode(trial.params)} for trial in self.trials],
+        }
+        storage.write_result(path, header, {})
 
     def to_dataframe(self) -> Any:
         """A pandas row for each trial: its parameters, `value`, `seconds` and `error`.

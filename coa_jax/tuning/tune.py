@@ -17,7 +17,7 @@ from coa_jax.runtime.saving import checkpoint as checkpoints
 from coa_jax.runtime.status import Status, succeeded
 from coa_jax.runtime.watch import Watch, deadline_after
 from coa_jax.runtime.workers import pool as worker_pools
-from coa_jax.tuning import resuming
+from coa_jax.tuning import resuming, stored
 from coa_jax.tuning import space as spaces
 from coa_jax.tuning.attempt import TrialResult
 from coa_jax.tuning.evaluators import Calls, Settings, Vmapped
@@ -112,8 +112,7 @@ def tune(
     def report(stop: Status) -> TuningResult:
         return TuningResult(
             trials=log.trials(),
-            success=bool(succeeded(stop)) and log.has_a_value,
-            message=_MESSAGES[stop],
+            **_ending(log, stop),
             direction=direction,
             seed=search.seed,
             _space=flat,
@@ -122,6 +121,8 @@ def tune(
     with contextlib.ExitStack() as cleanup:
         store = cleanup.enter_context(checkpoints.opened(checkpoint, Share.of(None)))
         search = Search(flat, seeds.parse(store.seed if store and seed is None else seed), trials)
+        if store:
+            store.about = {"space": stored.encode_space(flat), "tuning": _ending(log, Status.RUNNING)}
         saved = resuming.claim(store, objective, search, direction, known) if store else {}
         evaluator: Calls | Vmapped
         if jit:
@@ -133,7 +134,7 @@ def tune(
             size = batch_size or max(GENERATION, evaluator.pool.count)
         if store and saved:
             resuming.resume(store, saved, log, evaluator, _SIGNS[direction])
-        save = (lambda last: store.save(log.snapshot(), last)) if store else None
+        save = partial(_save, store, log) if store else None
         bar = ProgressBar(trials, "trials", _measure) if progress else None
         run_trials = partial(_run_here if workers == 1 and not jit else _run_together, log, evaluator)
         work = partial(_run, search, log, _SIGNS[direction], known, size, run_trials, jit)
@@ -141,6 +142,15 @@ def tune(
     if stop == Status.INTERRUPTED and not log.results:
         raise KeyboardInterrupt  # there is nothing to return
     return report(stop)
+
+
+def _ending(log: TrialLog, stop: Status) -> dict:
+    return {"success": bool(succeeded(stop)) and log.has_a_value, "message": _MESSAGES[stop]}
+
+
+def _save(store: checkpoints.Checkpoint, log: TrialLog, stop: Status) -> None:
+    store.about["tuning"] = _ending(log, stop)
+    store.save(log.snapshot(), last=stop != Status.RUNNING)
 
 
 def _run(

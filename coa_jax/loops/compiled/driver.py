@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from coa_jax.compat.errors import is_out_of_memory
+from coa_jax.core.extension import extend_all
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
 from coa_jax.core.score import Measurement
@@ -111,6 +112,13 @@ class CompiledDriver(Driver):
             )
             self._now = _Progress(
                 self._split(storage.unpack("runs", arrays, like)), bool(arrays.get("polished"))
+            )
+
+    def extend(self, arrays: storage.Arrays, earlier: Setup) -> None:
+        self.restore(arrays)
+        with self.setup.scope():
+            self._now = _Progress(
+                [jax.device_get(extend_all(self.setup.plan, runs)) for runs in self._now.pieces]
             )
 
     def close(self) -> None:

@@ -1,11 +1,13 @@
 """The driver for objectives that run as ordinary Python."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from coa_jax.core.extension import extend_all
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
 from coa_jax.core.score import Measurement
@@ -25,6 +27,17 @@ class _Progress(NamedTuple):
     search: HostSearch
     polished: bool = False
     incumbents: list[Incumbent] | None = None  # of a polish in progress
+
+
+class _EndOfLog(BaseException):
+    pass
+
+
+class _Replay:
+    """A watch that ends a polish at its first fresh evaluation."""
+
+    def tick(self) -> None:
+        raise _EndOfLog
 
 
 class HostDriver(Driver):
@@ -100,6 +113,21 @@ class HostDriver(Driver):
         self._now, self._polish_log = _Progress(search, polished), []
         if storage.holds(arrays, "polish"):
             self._polish_log = [Measurement(*(arrays.get(f"polish/{name}") for name in Measurement._fields))]
+
+    def extend(self, arrays: storage.Arrays, earlier: Setup) -> None:
+        if not storage.holds(arrays, "runs"):  # the first batch is under way
+            self.restore(arrays)
+            return
+        # The evaluations of an unfinished batch or polish are entered under the budget that asked for them.
+        setup, self.setup = self.setup, earlier.on_host()
+        self.restore(arrays)
+        if self._polish_log:
+            with contextlib.suppress(_EndOfLog):
+                self.polish(_Replay())  # type: ignore[arg-type]
+        runs, self.setup = self._runs_so_far(), setup
+        with setup.scope():
+            runs = jax.device_get(extend_all(setup.plan, runs))
+        self._now, self._polish_log = _Progress(self._now.search.continued(setup.phase(False), runs)), []
 
     def _measure(self, points: np.ndarray, wait: Callable[[], None]) -> Measurement:
         pending = self._now.search.pending.blank(len(points))

@@ -114,6 +114,14 @@ class Auto(Method):
         members = jnp.where(state.evolution.age > 0, self.live_rows(state), 0)
         return [Population(*state.optima, jnp.int32(_KEPT)), Population(*state.evolution.elite, members)]
 
+    def extended(self, state: AutoState, task: Task) -> AutoState:
+        """COA+ is due again if it has ended, and then goes on from its last members."""
+        ended = (state.engine != EVOLVING) * state.episodes[EVOLVING]
+        return state._replace(
+            evolution=self._coa_plus.extended(state.evolution, episodes.evolution_task(state, task)),
+            episodes=state.episodes.at[EVOLVING].add(-ended).at[SAMPLING].add(ended),
+        )
+
     def roams(self, state: AutoState, idle: Array) -> Array:
         return state.engine == EVOLVING  # it starts far behind the opening's best point
 

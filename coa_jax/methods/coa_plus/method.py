@@ -14,7 +14,7 @@ from coa_jax.methods.coa_plus.evolution import Evolution
 from coa_jax.methods.parts import gaussian, operators, ordering, selection, settings
 from coa_jax.methods.parts.gaussian import Gaussian
 from coa_jax.methods.parts.indexing import choose, count_up, take, when
-from coa_jax.methods.parts.sizing import Members, Shrinking
+from coa_jax.methods.parts.sizing import Members, Shrinking, regrown
 from coa_jax.methods.protocol import Batch, Population, Task
 
 _EVOLVING, _SAMPLING, _FINISHING = range(3)
@@ -156,6 +156,17 @@ class COAPlus(Shrinking):
     def roams(self, state: COAPlusState, idle: Array) -> Array:
         # The finish takes up the best episode. Other samples count only if they found the best point.
         return (state.engine == _FINISHING) | ((state.engine == _SAMPLING) & (state.age > idle))
+
+    def extended(self, state: COAPlusState, task: Task) -> COAPlusState:
+        """A finish that has begun goes on as an ordinary episode, and another will come."""
+        size = self._size(task)
+        return state._replace(
+            elite=regrown(state.elite, state.size, size),
+            size=size,
+            engine=jnp.where(state.engine == _FINISHING, _SAMPLING, state.engine),
+            evolution=state.evolution._replace(queue=regrown(state.evolution.queue, state.size, size)),
+            finish_begun=jnp.zeros((), bool),
+        )
 
     def cut(self, state: COAPlusState, rows: int) -> COAPlusState:
         elite, queue = jax.tree.map(lambda field: field[:rows], (state.elite, state.evolution.queue))

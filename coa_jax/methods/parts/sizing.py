@@ -9,7 +9,7 @@ from jax import Array
 
 from coa_jax.core.score import Score
 from coa_jax.methods.parts import operators, settings
-from coa_jax.methods.parts.indexing import take
+from coa_jax.methods.parts.indexing import count_up, take
 from coa_jax.methods.protocol import Batch, Method, Population, Task
 
 # With a linear fall to a few members, these shares leave about the fewest masked rows that four cuts can.
@@ -45,6 +45,12 @@ def linear_size(first: int, last: int, task: Task) -> Array:
 def linear_stages(first: int, last: int) -> tuple[int, ...]:
     sizes = {last + round(share * (first - last)) for share in _STAGE_SHARES}
     return tuple(sorted(sizes - {first}, reverse=True))
+
+
+def regrown(members: Members, size: Array, new_size: Array) -> Members:
+    """The first `size` members, repeated in order to fill `new_size` rows. Mutation parts the copies."""
+    stretched = count_up(len(members.points)).astype(members.points.dtype) * size / new_size
+    return members.take(jnp.minimum(stretched.astype(jnp.int32), size - 1))
 
 
 class FixedSize(Method):
@@ -83,6 +89,11 @@ class Shrinking(Method):
 
     def population(self, state: Any) -> Population:
         return Population(state.points, state.scores, state.size)
+
+    def extended(self, state: Any, task: Task) -> Any:
+        (points, scores, size), new_size = self.population(state), self._size(task)
+        points, scores = regrown(Members(points, scores), size, new_size)
+        return self.init(task, Batch(points, count_up(len(points)) < new_size), scores)
 
     def stages(self, dim: int) -> tuple[int, ...]:
         return linear_stages(self._first_size(dim), self.min_pop_size)

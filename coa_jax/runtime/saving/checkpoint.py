@@ -1,7 +1,6 @@
 """The `checkpoint=` of `minimize` and `tune`."""
 
 import contextlib
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -22,6 +21,8 @@ class Checkpoint:
 
     Attributes:
         notes: What the caller keeps in the header, beside the call.
+        about: What the header says for `load`, which knows nothing of the call.
+        state: The arrays that were last saved.
         edited: After `claim`, whether the objective's fingerprint is not the one on file. None if the
             file has none.
     """
@@ -31,7 +32,9 @@ class Checkpoint:
         self._saved = storage.read(path) if path.exists() else None
         if self._saved and "call" not in self._saved.header:
             raise ValueError(f"cannot resume from {path}: it was saved by an Optimizer; use Optimizer.load")
-        self.notes: dict[str, str] = self._saved.header["notes"] if self._saved else {}
+        self.notes: dict[str, Any] = self._saved.header["notes"] if self._saved else {}
+        self.about: dict = {}
+        self.state: storage.Arrays = {}
         self.edited: bool | None = False
         self._failing = False
 
@@ -43,20 +46,29 @@ class Checkpoint:
     def dtype(self) -> str | None:
         return self._saved.header["call"].get("dtype") if self._saved else None
 
-    def claim(self, call: dict, fingerprint: Callable[[], Fingerprint]) -> storage.Arrays:
-        """The saved work, if the file is this call's. A new file is written at once, to fail early."""
+    @property
+    def max_evals(self) -> int | None:
+        return self._saved.header["call"].get("max_evals") if self._saved else None
+
+    def claim(
+        self, call: dict, fingerprint: Callable[[], Fingerprint], earlier: dict | None = None
+    ) -> storage.Arrays:
+        """The saved work, if the file is this call's, or that of the `earlier` one which it extends.
+
+        A new file is written at once, to fail early.
+        """
         self._call, self._fingerprint, self._first = call, fingerprint, fingerprint()
         if self._saved is None:
             self._write({}, [self._first])
             return {}
         (header, arrays), self._saved = self._saved, None
-        identity.check_same(self.path, header["call"], call)
+        identity.check_same(self.path, header["call"], earlier or call)
         matches = [
             all(self._first.get(part, checksum) == checksum for part, checksum in stored.items())
             for stored in header["fingerprints"]
         ]
         self.edited = not any(matches) if matches else None
-        return arrays
+        return {name: array for name, array in arrays.items() if not _is_report(name)}
 
     def other_objective(self, stored: list, fresh: list) -> ValueError:
         """The refusal for a point that does not give its stored value, and perhaps violation, again."""
@@ -71,6 +83,7 @@ class Checkpoint:
 
     def save(self, arrays: storage.Arrays, last: bool) -> None:
         """A failure is a warning: the search is worth more than its file."""
+        self.state = arrays
         try:
             # An objective that keeps a count or a cache comes back either as it began or as it ended.
             self._write(arrays, [self._first, self._fingerprint()] if last else [self._first])
@@ -82,9 +95,8 @@ class Checkpoint:
                 self._failing = True
 
     def _write(self, arrays: storage.Arrays, fingerprints: list[Fingerprint]) -> None:
-        storage.write(
-            self.path, {"call": self._call, "fingerprints": fingerprints, "notes": self.notes}, arrays
-        )
+        header = {"call": self._call, "fingerprints": fingerprints, "notes": self.notes}
+        storage.write(self.path, header | self.about, arrays)
 
     def _holds(self, arrays: storage.Arrays) -> bool:
         try:
@@ -94,6 +106,7 @@ class Checkpoint:
         return all(
             name in stored and np.asarray(new).tobytes() == stored[name].tobytes()
             for name, new in arrays.items()
+            if not _is_report(name)
         )
 
 
@@ -103,14 +116,14 @@ def opened(path: Any, share: Share) -> Iterator[Checkpoint | None]:
     if path is None:
         yield None
         return
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"checkpoint must be a file's path, not {path!r}")
-    # Absolute, because an objective may change the working directory.
-    path = share.file(Path(path).expanduser().absolute())
-    if path.is_dir():
-        raise ValueError(f"checkpoint must be a file's path, but {path} is a folder")
+    path = share.file(files.as_path("checkpoint", path))
     with files.locked(path):
         yield Checkpoint(path)
+
+
+def _is_report(name: str) -> bool:
+    """Whether an array is for `load` alone, and no part of the search."""
+    return name.startswith(f"{storage.RESULT}/")
 
 
 def _warn(message: str) -> None:

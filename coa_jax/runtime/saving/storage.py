@@ -1,5 +1,6 @@
-"""The file that holds a saved search: a zip of NumPy arrays and one JSON header, with no pickle."""
+"""The file that holds a saved search or result: a zip of NumPy arrays and one JSON header, with no pickle."""
 
+import contextlib
 import json
 import zipfile
 from pathlib import Path
@@ -13,6 +14,8 @@ from coa_jax.runtime import files
 from coa_jax.runtime.saving.migrations import VERSION, migrate
 
 FORMAT = "coa-jax checkpoint"
+RESULT_FORMAT, RESULT_VERSION = "coa-jax result", 1
+RESULT = "result"  # in either format, a result's entry in the header and the prefix of its arrays
 _HEADER = "header.json"
 
 Arrays = dict[str, np.ndarray]
@@ -31,38 +34,52 @@ def write(path: Path, header: dict, arrays: Arrays) -> None:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
-def read(path: Path) -> Saved:
+def write_result(path: Any, header: dict, arrays: Arrays) -> None:
+    """To a path as the user gave it. It replaces any file but a checkpoint."""
+    with files.locked(path := files.as_path("path", path)):
+        if _format_of(path) == FORMAT:
+            raise ValueError(f"{path} is a checkpoint, which a result cannot stand in for; use another path")
+        write(path, {"format": RESULT_FORMAT, "version": RESULT_VERSION} | header, arrays)
+
+
+def _format_of(path: Path) -> str | None:
+    with contextlib.suppress(Exception), zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read(_HEADER))["format"]
+    return None
+
+
+def read(path: Path, to_resume: bool = True) -> Saved:
+    """A checkpoint, or unless it is `to_resume` also a result."""
+    action, kind = ("resume from", "a checkpoint") if to_resume else ("load", "a checkpoint or a result")
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                return _read(archive)
+                return _read(archive, to_resume)
         except Exception as error:  # damage shows as almost any exception of zipfile, json or NumPy
-            cause = (
-                str(error)
-                if isinstance(error, _Unusable)
-                else f"it is damaged, or not a checkpoint ({error})"
-            )
-            raise ValueError(f"cannot resume from {path}: {cause}. The file is left as it is") from None
+            cause = str(error) if isinstance(error, _Unusable) else f"it is damaged, or not {kind} ({error})"
+            raise ValueError(f"cannot {action} {path}: {cause}. The file is left as it is") from None
 
 
 class _Unusable(Exception):
     pass
 
 
-def _read(archive: zipfile.ZipFile) -> Saved:
+def _read(archive: zipfile.ZipFile, to_resume: bool) -> Saved:
     if sum(member.file_size for member in archive.infolist()) > checks.MAX_STATE_BYTES:
         raise _Unusable(f"it unpacks to more than the limit of {checks.MAX_STATE_BYTES // 2**30} GiB")
     header = json.loads(archive.read(_HEADER))
-    if header["format"] != FORMAT:
-        raise _Unusable("it is not a checkpoint")
-    if header["version"] not in range(1, VERSION + 1):
+    if header["format"] not in (FORMAT, RESULT_FORMAT):
+        raise _Unusable("it is not a file of coa-jax")
+    if (is_result := header["format"] == RESULT_FORMAT) and to_resume:
+        raise _Unusable("it is a saved result, which coa.load opens, and holds no search")
+    if header["version"] not in range(1, (RESULT_VERSION if is_result else VERSION) + 1):
         raise _Unusable(f"it has format version {header['version']}, which needs a newer coa-jax")
     arrays = {}
     for name in set(archive.namelist()) - {_HEADER}:
         with archive.open(name) as member:
             arrays[name.removesuffix(".npy")] = np.lib.format.read_array(member, allow_pickle=False)
             member.read()  # the checksum is tested at the end of a member
-    return Saved(*migrate(header, arrays))
+    return Saved(header, arrays) if is_result else Saved(*migrate(header, arrays))
 
 
 def _name(prefix: str, path: tuple) -> str:

@@ -1,0 +1,31 @@
+"""`coa show`."""
+
+import argparse
+import dataclasses
+from pathlib import Path
+
+from coa_jax.api.result import Result
+from coa_jax.cli import figures, summary
+from coa_jax.loading import load
+from coa_jax.tuning.result import TuningResult
+
+
+def run(options: argparse.Namespace) -> int:
+    figure = figures.blank(Path(options.plot)) if options.plot else None
+    result = load(options.file)
+    if options.json:
+        print(
+            summary.as_json(summary.of_result(result) if isinstance(result, Result) else _of_tuning(result))
+        )
+    else:
+        print(result)
+    if figure is not None:
+        result.plot(figure.subplots()).set_title(Path(options.file).name, parse_math=False)
+        figure.savefig(options.plot)
+    return 0
+
+
+def _of_tuning(result: TuningResult) -> dict:
+    names = ("direction", "seed", "success", "message", "best_value", "best_params")
+    trials = [dataclasses.asdict(trial) for trial in result.trials]
+    return {name: getattr(result, name) for name in names} | {"trials": trials}

@@ -1,0 +1,81 @@
+"""`load`, which opens any file that a search or a tuning has left."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coa_jax.api import result_file
+from coa_jax.api.optimizer import Optimizer
+from coa_jax.api.result import History, Result
+from coa_jax.api.salvage import salvage
+from coa_jax.runtime import files
+from coa_jax.runtime.saving import plain, storage
+from coa_jax.tuning import stored
+from coa_jax.tuning.result import Trial, TuningResult
+from coa_jax.tuning.trial_log import TrialLog
+
+_OF_VERSION_1 = "A file of 0.1.0 does not say why it ended, and holds each option of a Choice as its index."
+
+
+def load(path: str | os.PathLike) -> Any:
+    """Open a saved result, or the result so far in a checkpoint. No code in the file is run.
+
+    The file is only read, so its search may be running in another process.
+
+    Args:
+        path: What `Result.save` or `TuningResult.save` wrote, the `checkpoint` of `minimize`, `maximize` or
+            `tune`, or what `Optimizer.save` wrote.
+
+    Returns:
+        A `Result`, or for a tuning a `TuningResult`.
+
+    Raises:
+        ValueError: If the file is damaged, is of another kind, or needs a newer coa-jax.
+
+    Examples:
+        >>> import coa_jax as coa
+        >>> result = coa.minimize(lambda x: x @ x + 1, [(-5, 5)] * 2, max_evals=1000, seed=0)
+        >>> result.save("result.coa")
+        >>> print(coa.load("result.coa").fun == result.fun)
+        True
+    """
+    path = files.as_path("path", path)
+    header, arrays = storage.read(path, to_resume=False)
+    try:
+        if storage.RESULT in header:
+            fields = result_file.unpack(header, arrays, Result)
+            fields["history"] = History(*fields["history"])
+            return Result(**fields)
+        if "tuning" in header or header.get("call", {}).get("function") == "tune":
+            return _tuning(header, arrays)
+        return _optimizer(path, header) or salvage(header, arrays)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise ValueError(f"cannot load {path}: it is damaged ({error!r})") from error
+
+
+def _optimizer(path: Path, header: dict) -> Result | None:
+    """None if it needs the user's constraints or classes, or was told nothing yet."""
+    if "optimizer" in header:
+        with contextlib.suppress(ValueError, RuntimeError):
+            return Optimizer.load(path).result
+    return None
+
+
+def _tuning(header: dict, arrays: storage.Arrays) -> TuningResult:
+    facts = header.get("call", {}) | header.get("tuning", {})
+    if "space" in header:
+        space = stored.decode_space(header["space"])
+    else:
+        names = facts["parameters"]
+        space = stored.guess_space(names, arrays.get("settings", np.zeros((0, len(names)))))
+    log = TrialLog(space)
+    if arrays:
+        log.restore(arrays)
+    trials = [Trial(**each | {"params": plain.decode(each["params"])}) for each in header.get("trials", [])]
+    if "tuning" not in header:
+        facts |= {"success": log.has_a_value and not log.waiting, "message": _OF_VERSION_1}
+    ending = {name: facts[name] for name in ("success", "message", "direction", "seed")}
+    return TuningResult(trials=trials or log.trials(), _space=space, **ending)
