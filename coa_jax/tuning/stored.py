@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
+from coa_jax.problem.parameters import Float, Int
 from coa_jax.runtime.saving import plain
 from coa_jax.tuning.axes import Axis, Options, Range
-from coa_jax.tuning.parameters import Float, Int
 from coa_jax.tuning.space import Column, Condition, Space
 
 
@@ -48,5 +48,5 @@ def _encode_axis(axis: Axis) -> dict:
 def _decode_axis(data: dict) -> Axis:
     ((kind, content),) = data.items()
     if kind == "options":  # two objects may have had the same repr
-        return Options(map(plain.decode, content), distinct=False)
+        return Options(map(plain.decode, content), repeats=True)
     return Range(Int(**content) if kind == "int" else Float(**content))

@@ -199,3 +199,20 @@ def test_coa_run_maximises_and_coa_show_agrees(path, capsys):
     assert ran["best"] == max(ran["fun"]) > 40 and ran["worst"] == min(ran["fun"]) and ran["optimum"] is None
     assert main(["show", str(path), "--json"]) == 0
     assert json.loads(capsys.readouterr().out).items() <= ran.items()
+
+
+@pytest.mark.parametrize("runs", [None, 3])
+@pytest.mark.parametrize("form", [dict, lambda bounds: list(bounds.values())])
+def test_whole_numbers_and_options_keep_their_types(path, capsys, runs, form):
+    def cost(x):
+        n, kind = x.values() if isinstance(x, dict) else x
+        return abs(n - 3) + (kind != (1, 2))
+
+    bounds = form({"n": coa.Int(1, 9), "kind": coa.Choice(["a", (1, 2), None])})
+    result = coa.minimize(cost, bounds, runs=runs, checkpoint=path, **CALL)
+    assert repr(loaded := coa.load(path)) == repr(result) and "(1, 2)" in repr(result)
+    for table in ("runs", "population"):
+        assert loaded.to_dataframe(table).equals(result.to_dataframe(table))
+    assert loaded.to_dataframe().iloc[0, :3].tolist() == [3, (1, 2), 0]
+    assert main(["show", str(path), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["best_x"] == form({"n": 3, "kind": [1, 2]})
