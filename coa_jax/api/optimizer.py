@@ -8,23 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coa_jax import checks
-from coa_jax.api import identity, telling
+from coa_jax.api import optimizer_file, telling
 from coa_jax.api.result import Result, make_result
 from coa_jax.loops.dialogue import Dialogue
 from coa_jax.loops.planning import Setup, host_dtype, make_setup
-from coa_jax.methods import METHODS
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import constraints as constraints_parser
 from coa_jax.problem import seeds
-from coa_jax.problem.box import Box, make_box, starting_points
+from coa_jax.problem.box import make_box, starting_points
 from coa_jax.problem.constraints import Constraint
-from coa_jax.problem.layout import Layout
 from coa_jax.problem.objective import Objective
 from coa_jax.problem.placement import parse_dtype
-from coa_jax.runtime import files
-from coa_jax.runtime.saving import storage
-from coa_jax.runtime.saving.identity import check_same
+from coa_jax.runtime.saving.storage import Saved
 from coa_jax.runtime.status import Status
 
 
@@ -79,11 +75,8 @@ class Optimizer:
         pad: bool | int = False,
     ) -> None:
         deadline = _deadline(max_time)
-        width = (
-            None
-            if isinstance(pad, bool | np.bool_)
-            else checks.whole_number("pad", pad, 1, checks.MAX_POPULATION)
-        )
+        is_flag = isinstance(pad, bool | np.bool_)
+        width = None if is_flag else checks.whole_number("pad", pad, 1, checks.MAX_POPULATION)
         limits = bounds_parser.parse(bounds)
         conditions = constraints_parser.parse(constraints, limits.layout.dim)
         box = make_box(limits, host_dtype() if dtype is None else parse_dtype(dtype), integrality)
@@ -150,9 +143,8 @@ class Optimizer:
         if self.done:
             raise RuntimeError("the search is done, so there is nothing to ask; see `result`")
         rows, self._exchange = self._rows, self._exchange._replace(asked=True)
-        return self._objective.layout.unravel(
-            self._search.points[np.resize(rows, self._exchange.width or len(rows))]
-        )
+        filled = np.resize(rows, self._exchange.width or len(rows))
+        return self._objective.layout.unravel(self._search.points[filled])
 
     def tell(self, values: Any) -> None:
         """Give one value for each point of the last `ask`, in order. Use NaN for one that failed.
@@ -169,32 +161,13 @@ class Optimizer:
         if not (midway := len(search.missing) > 0):
             search = telling.screened(objective, search.told())
         timed_out = exchange.deadline is not None and time.time() >= exchange.deadline
-        self._search, self._exchange = (
-            search,
-            exchange._replace(asked=False, midway=midway, timed_out=timed_out),
-        )
+        exchange = exchange._replace(asked=False, midway=midway, timed_out=timed_out)
+        self._search, self._exchange = search, exchange
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the search to a file, atomically. This also works between an `ask` and its `tell`."""
-        setup = self._search.setup
-        plan = setup.plan
-        header = {
-            "layout": setup.layout.to_json(),
-            "variables": setup.layout.identity,
-            "method": identity.of_method(plan.method),
-            "constraints": identity.of_constraints(self._objective.constraints),
-            "max_evals": int(plan.budget),
-            "seed": setup.seed,
-            "target": None if plan.target is None else float(plan.target),
-            "tol": None if plan.tol is None else float(plan.tol.relative),
-            "max_stall": None if plan.max_stall is None else int(plan.max_stall),
-            "polish": setup.polish_evals > 0,
-            **self._exchange._asdict(),
-        }
-        with files.locked(path := Path(path).expanduser()):
-            storage.write(
-                path, {"optimizer": header}, storage.pack("box", plan.box) | self._search.snapshot()
-            )
+        state = Saved(self._exchange._asdict(), self._search.snapshot())
+        optimizer_file.write(Path(path).expanduser(), self._search.setup, self._objective.constraints, state)
 
     @classmethod
     @checks.suggests_keywords
@@ -213,34 +186,9 @@ class Optimizer:
         they are made of your own classes. A `max_time` replaces the stored one, and counts from now.
         """
         path = Path(path).expanduser()
-        saved, arrays = storage.read(path)
-        if "optimizer" not in saved:
-            raise ValueError(
-                f"{path} was saved by minimize; resume it by passing it as that call's checkpoint"
-            )
-        header = saved["optimizer"]
-        if bounds is None and header["layout"] is None:
-            raise ValueError(f"the bounds in {path} were of a class of your own; pass them as bounds=")
-        layout = Layout.from_json(header["layout"]) if bounds is None else bounds_parser.parse(bounds).layout
-        conditions = constraints_parser.parse(constraints, layout.dim)
-        if header["constraints"] and not conditions:
-            raise ValueError(f"the search in {path} has constraints; pass the same ones as constraints=")
-        setup = make_setup(
-            layout,
-            Box(arrays["box/low"], arrays["box/high"], arrays.get("box/whole")),
-            method=method or _built_in(path, **header["method"]),
-            constraints=conditions,
-            polish=header.get("polish", False),
-            **{name: header[name] for name in ("max_evals", "seed", "target", "tol", "max_stall")},
-        )
+        setup, conditions, (header, arrays) = optimizer_file.read(path, constraints, method, bounds)
         self = cls.__new__(cls)
         self._start(setup, conditions)
-        given = {
-            "variables": layout.identity,
-            "method": identity.of_method(setup.plan.method),
-            "constraints": identity.of_constraints(self._objective.constraints),
-        }
-        check_same(path, {name: header[name] for name in given}, given)
         self._search = self._search.restored(arrays)
         self._exchange = _Exchange(**{name: header[name] for name in _Exchange._fields if name in header})
         if max_time is not None:
@@ -257,9 +205,3 @@ def _unknown(_point: Any) -> None:
 def _deadline(max_time: Any) -> float | None:
     seconds = np.inf if max_time is None else checks.real_number("max_time", max_time, 0)
     return time.time() + seconds if seconds < np.inf else None
-
-
-def _built_in(path: Path, name: str, **settings: Any) -> Method:
-    if name not in METHODS:
-        raise ValueError(f"the method in {path}, {name}, is not built in; pass it as method=")
-    return METHODS[name](**settings)

@@ -41,22 +41,20 @@ def test_each_run_has_its_own_constraint_and_a_state_remembers_it(x64):
         x = jnp.stack([p["a"], p["b"]])
         return coa.Evaluation(bowl(x), [p["a"] - 4], {"sum": x.sum(0), "unit": "m"})
 
-    def call(front, slope, limit):
+    def init(slope, limit):
         line = NonlinearConstraint(lambda p: p["a"] + slope * p["b"], limit, limit)
-        options = {"method": SMALL, "max_evals": 400, "polish": front is coa.solve, "batched": True}
-        return front(fun, {"a": (-5, 5), "b": (-5, 5)}, KEY, constraints=line, **options)
+        options = {"method": SMALL, "max_evals": 400, "polish": True, "batched": True}
+        return coa.init(fun, {"a": (-5, 5), "b": (-5, 5)}, KEY, constraints=line, **options)
 
     slopes, limits = np.array([1, -2.0]), np.array([0, 1.0])
-    solutions = jax.jit(jax.vmap(lambda *row: call(coa.solve, *row)))(slopes, limits)
-    states = jax.jit(jax.vmap(lambda *row: call(coa.init, *row)))(slopes, limits)
+    states = jax.jit(jax.vmap(init))(slopes, limits)
     assert not states.done.any()
-    states = jax.vmap(lambda state: finish(fun, state))(states)
+    states = jax.jit(jax.vmap(lambda state: finish(fun, state)))(states)
     normals = np.stack([np.ones(2), slopes], 1)
     nearest = CENTRE - normals * ((normals @ CENTRE - limits) / (1 + slopes**2))[:, None]
-    for each, error in (solutions, 1e-5), (states, 0.05):
-        np.testing.assert_allclose([each.x["a"], each.x["b"]], nearest.T, atol=error)
-        np.testing.assert_allclose(each.info["sum"], each.x["a"] + each.x["b"])
-        assert (each.info["unit"], each.maxcv.tolist(), each.nfev.tolist()) == ("m", [0, 0], [400, 400])
+    np.testing.assert_allclose([states.x["a"], states.x["b"]], nearest.T, atol=1e-5)
+    np.testing.assert_allclose(states.info["sum"], states.x["a"] + states.x["b"])
+    assert (states.info["unit"], states.maxcv.tolist(), states.nfev.tolist()) == ("m", [0, 0], [400, 400])
     with pytest.raises(ValueError, match="1 equalities, but this step has 1 and 0"):
         jax.vmap(lambda state: coa.step(fun, state, constraints=[]))(states)
 
@@ -65,7 +63,11 @@ def test_traced_rules_starts_flags_and_bounds(x64):
     def run(x0, whole, low, target, tol, max_stall):
         options = {"x0": {"x": x0}, "integrality": {"x": [whole, False]}, "method": SMALL, "max_evals": 2000}
         options |= {"target": target, "tol": tol, "max_stall": max_stall}
-        call = (lambda p: bowl(p["x"])), {"x": [(low, 5), (-5, 5)]}, KEY
+        call = (
+            (lambda p: coa.Evaluation(bowl(p["x"]), info=[p["x"][1], "m"])),
+            {"x": [(low, 5), (-5, 5)]},
+            KEY,
+        )
         return coa.solve(*call, **options), finish(call[0], coa.init(*call, **options))
 
     rows = [
@@ -78,6 +80,7 @@ def test_traced_rules_starts_flags_and_bounds(x64):
     assert solutions.nfev[0] == 8 and solutions.x["x"][1, 0] == 2 and solutions.nfev.max() < 2000
     assert solutions.converged.tolist() == states.converged.tolist() == [False, True, False]
     np.testing.assert_array_equal(solutions.nfev, states.nfev)
+    assert [solutions.info[0].tolist(), solutions.info[1]] == [solutions.x["x"][:, 1].tolist(), "m"]
 
 
 def test_an_objective_without_a_gradient_is_polished_on_differences(x64):
@@ -112,7 +115,7 @@ def test_traced_limits_and_matrices(x64, limits, violations):
 
 
 def test_a_solution_is_still_a_tuple_of_six():
-    solution = coa.solve(bowl, BOX, KEY, max_evals=400)
+    solution = coa.solve(bowl, BOX, KEY, method=SMALL, max_evals=400)
     x, fun, *_, status = solution
     assert (len(solution), solution[1], status) == (6, fun, 0) and x is solution.x
     assert list(solution._asdict()) == ["x", "fun", "nfev", "nit", "success", "status"]
