@@ -52,6 +52,10 @@ def largest_array(eqn: JaxprEqn) -> int:
     return max((math.prod(getattr(var.aval, "shape", ())) for var in (*eqn.invars, *eqn.outvars)), default=0)
 
 
+def has_an_empty_array(eqn: JaxprEqn) -> bool:
+    return any(0 in getattr(var.aval, "shape", ()) for var in (*eqn.invars, *eqn.outvars))
+
+
 def coarsest_eps(program: Any) -> float:
     """The rounding unit of the least precise floats in a program."""
     variables = [*_open(program).invars, *(var for eqn in _equations(program) for var in eqn.outvars)]

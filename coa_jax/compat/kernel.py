@@ -47,6 +47,7 @@ def as_one_kernel(function: Callable) -> Callable:
 def _is_plain(program: Any) -> bool:
     return all(
         eqn.primitive.name in _PLAIN_OPERATIONS
+        and not jaxprs.has_an_empty_array(eqn)  # which can abort the compiler
         and not (eqn.primitive.name.startswith("reduce") and jaxprs.largest_array(eqn) > _LARGEST_SUM)
         for eqn in jaxprs.equations_on_cpu(program)
     )

@@ -41,6 +41,7 @@ class Build:
         self._key = name and keys.of(f"{name} {small}", (self._arguments, about), device)
         self._future: Future | None = None
         is_large = any(map(_makes_large_programs, jax.tree.leaves((arguments, about), _makes_large_programs)))
+        self._small &= not is_large
         self._options = emitters.quick_options(device) if is_large else {}
 
     @functools.cached_property
