@@ -184,7 +184,9 @@ def _column(leaves: tuple) -> np.ndarray:
 
 
 def _select(tree: Any, index: Any) -> Any:
-    return refill(tree, (leaf[index] for leaf in jax.tree.leaves(tree)))
+    """A lone integer or bool is Python's, as the objective had it."""
+    parts = (leaf[index] for leaf in jax.tree.leaves(tree))
+    return refill(tree, (part.item() if isinstance(part, np.integer | np.bool_) else part for part in parts))
 
 
 def make_result(

@@ -137,30 +137,27 @@ class Objective:
 
     def _call_where_allowed(self, argument: Any, outputs: Sequence) -> Any:
         """The objective's output, with NaN for the points that it may not see."""
-        leaves = jax.tree.leaves(argument)
+        layout, axis = self.layout, -1 if self.convention == "vectorized" else 0
+        leaves = layout.structure.flatten_up_to(argument)
         if isinstance(leaves[0], jax.core.Tracer):  # a program cannot leave rows out; `read` drops them
             return self.fun(argument, *self.args)
-        points = np.concatenate([self._as_rows(np.asarray(leaf)) for leaf in leaves], axis=1)
+        by_row = refill(layout.template, (np.moveaxis(leaf, -1, 0) for leaf in leaves)) if axis else argument
+        single = any(getattr(leaf, "dtype", None) == np.float32 for leaf in leaves)
+        points = layout.ravel_points("x", by_row).astype(np.float32 if single else np.float64)
         with np.errstate(over="ignore", invalid="ignore"):
             allowed = ~self.read_constraints(points, outputs, np)[1]
         if allowed.all():
             return self.fun(argument, *self.args)
         values = np.full(len(points), np.nan)
         if count := int(allowed.sum()):
-            output = self.fun(self.present(points[allowed]), *self.args)
+            rest = refill(layout.template, (np.compress(allowed, leaf, axis) for leaf in leaves))
+            output = self.fun(rest, *self.args)
             if isinstance(output, Evaluation):
                 raise ValueError(
                     f"with {self.convention}=True, keep_feasible cannot be combined with an Evaluation"
                 )
             values[allowed] = self._values(output, count, np)
         return values
-
-    def _as_rows(self, leaf: np.ndarray) -> np.ndarray:
-        """What `present` does to one leaf, undone."""
-        if self.convention == "point":
-            return leaf.reshape(1, -1)
-        leaf = np.moveaxis(leaf, -1, 0) if self.convention == "vectorized" else leaf
-        return leaf.reshape(len(leaf), -1)
 
     def _values(self, output: Any, count: int, xp: Any) -> Any:
         one = self.convention == "point"

@@ -27,9 +27,9 @@ _MOST_TRACED_ARGS = 256  # a long list of numbers is data, and compiles faster a
 class Formula:
     """A traced objective without its data. Those that compute the same are equal, and compile once."""
 
-    def __init__(self, program: Any) -> None:
+    def __init__(self, program: Any, differentiable: bool = True) -> None:
         self.jaxpr = program.jaxpr
-        self._jacobian = self._trace_jacobian() if len(self.jaxpr.outvars) > 2 else None
+        self._jacobian = self._trace_jacobian() if differentiable and len(self.jaxpr.outvars) > 2 else None
         self._fingerprint: Hashable = jaxprs.fingerprint(program)
         if self._jacobian:  # rules for derivatives are not part of a program
             consts = tuple(map(jaxprs.digest, self._jacobian.consts))
@@ -157,7 +157,9 @@ def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...], obs
         program = jax.make_jaxpr(lambda *flat: jax.core.eval_jaxpr(jaxpr, flat[:count], *flat[count:]))(
             *data, point
         )
-    return Traced(Formula(program), data, observer.swallowed, observe and observer.blind, any(infos))
+    # JAX finds no slope along an integer, where differences do.
+    formula = Formula(program, not any(slot.is_integer for slot in objective.layout.slots))
+    return Traced(formula, data, observer.swallowed, observe and observer.blind, any(infos))
 
 
 def info_program(objective: Objective) -> Callable[[Any], list]:

@@ -13,9 +13,12 @@ from scipy.optimize import LinearConstraint
 
 import coa_jax as coa
 from coa_jax import Choice, Float, Int
+from coa_jax.problem import constraints
 from coa_jax.problem.bounds import parse
 from coa_jax.problem.box import make_box, starting_points
 from coa_jax.problem.layout import Layout
+from coa_jax.problem.objective import Objective
+from coa_jax.problem.tracing import trace
 from tests.helpers import assert_same_bits, python
 
 # All searches have four variables, so that those on the host share their programs.
@@ -59,7 +62,7 @@ def test_both_loops_find_the_values_and_pass_their_types(jit):
     result = coa.minimize(of_numbers if jit else fun, NUMBERS, jit=jit, **CALL)
     assert result.x == {"rate": pytest.approx(3e-6, rel=1e-4), "share": 0.3, "n": 11, "size": 16}
     assert result.fun == pytest.approx(of_numbers(result.x), rel=1e-12 * jit, abs=0)
-    assert len(range(result.x["n"])) == 11
+    assert type(result.x["n"]) is type(result.x["size"]) is int
     assert jit or seen == {(int, int)}
     again = coa.minimize(of_numbers, NUMBERS, jit=jit, x0=result.x, max_evals=1)
     assert again.x == result.x
@@ -221,6 +224,29 @@ def test_a_linear_constraint_multiplies_the_values():
     limit = LinearConstraint([1, 1, 1, 0], ub=125)
     result = coa.minimize(lambda x: -x @ [1, 2, 3, 0], bounds, constraints=limit, jit=False, **CALL)
     assert result.x == pytest.approx([5, 20, 100, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("convention", ["point", "batched", "vectorized"])
+def test_keep_feasible_judges_the_values(convention):
+    limits, seen = (
+        parse({"a": Float(1, 100, log=True), "kind": OBJECTS["kind"], "n": Int(10, 30, step=10)}),
+        [],
+    )
+    rule = constraints.parse(LinearConstraint([1, 0, 1], ub=50, keep_feasible=True), 3)
+    objective = Objective(lambda p: seen.append(p) or p["a"], (), limits.layout, convention, rule)
+    points = np.array([limits.high, [0, 2, 1]])
+    for call in points[:, None] if convention == "point" else [points]:
+        objective.call(objective.present(call))
+    assert repr(seen) == repr([objective.present(points[1:])])
+
+
+def test_constraints_on_integers_are_left_to_differences():
+    rule = constraints.parse(lambda p: p["n"] - 3.5, 1)
+    for n, has_jacobian in [(Int(0, 9), False), (Float(0, 9, step=1), True)]:
+        traced = trace(
+            Objective(lambda p: p["n"], (), parse({"n": n}).layout, constraints=rule), np.dtype("f4")
+        )
+        assert bool(traced.formula.jacobian(traced.data)) == has_jacobian
 
 
 @pytest.mark.parametrize("bounds", [NUMBERS, OBJECTS])

@@ -37,9 +37,7 @@ class Evaluator:
         calls: Any
         if objective.convention == "point":
             calls = rows[:, None]
-            arguments = list(
-                points[rows] if objective.layout.flat else map(objective.layout.unravel, points[rows])
-            )
+            arguments = objective.layout.unravel_each(points[rows])
         else:
             calls = np.array_split(rows, min(self._pool.count, len(rows)))
             arguments = [objective.present(points[call]) for call in calls]
