@@ -11,13 +11,14 @@ from coa_jax.methods.auto.strategy import Strategy
 from coa_jax.methods.coa_plus.method import COAPlusState
 from coa_jax.methods.parts import ordering
 from coa_jax.methods.parts.draws import Draws
-from coa_jax.methods.parts.indexing import count_up
+from coa_jax.methods.parts.indexing import choose, count_up
 from coa_jax.methods.parts.sizing import Members
 from coa_jax.methods.protocol import Task
 from coa_jax.methods.sqp import descent
 from coa_jax.methods.sqp.descent import Descent
 
 DESCENDING, SAMPLING, EVOLVING = range(3)
+WITNESSES = 4  # independent starts that must agree for a run to have converged
 
 _LEAST_OPENING = 150  # evaluations per variable: about what a descent needs
 _LATEST_EVOLUTION = 0.7  # as a share of the budget. A later one would have no time to converge
@@ -29,8 +30,11 @@ class AutoState(NamedTuple):
     descent: Descent
     strategy: Strategy
     evolution: COAPlusState
+    first_spread: Array  # of the values, as a scale for them
     best: Members  # one row: of this episode
-    optima: Members  # the best point of each episode that has ended, best first
+    hopping: Array  # whether this episode began beside the best point
+    optima: Members  # what each independent start has led to, best first
+    starts: Array  # the independent ones that have ended
     episodes: Array  # begun, by engine
     spent: Array  # by engine
 
@@ -48,43 +52,72 @@ def evolution_task(state: AutoState, task: Task, told: Array | int = 0) -> Task:
 
 def has_ended(state: AutoState, task: Task, opening: Array) -> Array:
     best, record = state.best.scores.take(0), state.optima.scores.take(0)
-    lag, local = ordering.gain(record, best), state.descent
-    late = _is_past(jnp.where(lag > 0, 1, 1.2 if state.constrained else _OVERTIME), state, task, opening)
-    descended = local.done | descent.lags(local, record) | (local.iterations > 10 * (task.dim + 5))
+    lag, local, confirming = ordering.gain(record, best), state.descent, _is_confirming(state)
+    overtime = 1.2 if state.constrained else _OVERTIME
+    late = _is_past(jnp.where((lag > 0) & ~confirming, 1, overtime), state, task, opening)
+    lags = descent.lags(local, record, patient=confirming)
+    descended = local.done | lags | (local.iterations > 10 * (task.dim + 5))
     sampled = strategy.has_converged(state.strategy, task, best) | (lag > 100 * state.strategy.spread)
     evolved = evolution_task(state, task).progress >= 1
     return jax.lax.select_n(state.engine, descended | late, sampled | late, evolved)
 
 
 def next_episode(state: AutoState, task: Task, opening: Array, key: Array) -> AutoState:
-    best, optima = state.best, _ranked_in(state.optima, state.best)
-    leads = ordering.better(best.scores.take(0), state.optima.scores.take(0))
+    best, leads = state.best, ordering.better(state.best.scores.take(0), state.optima.scores.take(0))
     refines = (state.engine == EVOLVING) | ((state.engine == SAMPLING) & (leads | state.constrained))
-    # Samples cope with rough values, and descents with constraints. Each engine has its share.
-    if state.constrained:
-        samples = (8 * state.spent[SAMPLING] < state.spent[DESCENDING]) & (state.episodes[DESCENDING] > 4)
-    else:
-        samples = state.spent[SAMPLING] < 2 * state.spent[DESCENDING]
-    engine = jnp.where(_is_past(1, state, task, opening), EVOLVING, samples.astype(jnp.int32))
-    engine = jnp.where(refines, DESCENDING, engine)
+    state = choose(refines, state, _concluded(state, leads))
 
-    draw, record = Draws(key, task, 1, scalars=2, vectors=1, coins=1), optima.points[0]
+    # Descents go on while they agree. Then each engine has a share: samples cope with rough values, and
+    # descents with constraints.
+    confirming, (descended, sampled, _) = _is_confirming(state), state.spent
+    samples = ~confirming & (8 * sampled < descended if state.constrained else sampled < 2 * descended)
+    due = _is_past(jnp.where(confirming & (state.starts > 1), _OVERTIME, 1), state, task, opening)
+    engine = jnp.where(refines, DESCENDING, jnp.where(due, EVOLVING, samples.astype(jnp.int32)))
+    hopping = (engine == DESCENDING) & ~refines & ~confirming & (state.episodes[DESCENDING] % 2 == 0)
+
+    draw, record = Draws(key, task, 1, scalars=3, vectors=1, coins=1), state.optima.points[0]
     anywhere, middle = draw.points()[0], task.low / 2 + task.high / 2
-    # Every other descent keeps most of the best point, and so finds the optima next to it.
-    redrawn = draw.crossings(1 / task.dim)[0] | (state.episodes[DESCENDING] % 2 == 1)
-    start = jnp.where(refines, best.points[0], jnp.where(redrawn, anywhere, record))
+    start = jnp.where(hopping, _hop(record, anywhere, draw, task), anywhere)
     # The first samples are wide, to see the landscape's trend. Later ones may be ten times narrower.
     first = state.episodes[SAMPLING] == 0
     mean = middle + jnp.where(first, 0.5 * (record - middle), 0.8 * (anywhere - middle))
     deviation = 0.4 * jnp.where(first, 1, 0.1 ** draw.uniform()[0])
     return state._replace(
         engine=engine,
-        descent=descent.start(start, state.descent.here.measured),
+        descent=descent.start(jnp.where(refines, best.points[0], start), state.descent.here.measured),
         strategy=Strategy.around(mean, deviation, task),
-        best=best._replace(scores=ordering.failed(best.scores)),
-        optima=optima,
+        hopping=hopping,
         episodes=state.episodes + (count_up(3) == engine),
     )
+
+
+def _concluded(state: AutoState, leads: Array) -> AutoState:
+    """A hop is no independent start, so it can only take the place of the best optimum."""
+    optima, best, row = state.optima, state.best, count_up(len(state.optima.points))
+    place = jnp.where(state.hopping, 0, (~ordering.better(best.scores, optima.scores)).sum(dtype=jnp.int32))
+    enters = (row == place) & (leads | ~state.hopping)
+    return state._replace(
+        best=best._replace(scores=ordering.failed(best.scores)),
+        optima=optima.followed_by(best).take(
+            jnp.where(enters, len(row), row - ((row > place) & ~state.hopping))
+        ),
+        starts=state.starts + ~state.hopping,
+    )
+
+
+def _is_confirming(state: AutoState) -> Array:
+    """Whether the few starts so far have all led to one feasible value."""
+    best, worst = (state.optima.scores.take(row) for row in (0, jnp.clip(state.starts - 1, 0, WITNESSES)))
+    agree = worst.value - best.value <= 1e-6 * jnp.maximum(abs(best.value), state.first_spread)
+    return agree & (state.starts < WITNESSES) & (worst.violation == 0 if state.constrained else True)
+
+
+def _hop(x: Array, anywhere: Array, draw: Draws, task: Task) -> Array:
+    """Move a variable or two part of the way, so that a descent finds an optimum next to the best."""
+    step = (anywhere - x) * 0.05 ** draw.uniform()[0]
+    if task.whole is not None:
+        step = jnp.where(task.whole, jnp.sign(step) * jnp.maximum(abs(step), 1), step)
+    return jnp.clip(jnp.where(draw.crossings(1 / task.dim)[0], x + step, x), task.low, task.high)
 
 
 def _is_past(openings: Array | float, state: AutoState, task: Task, opening: Array) -> Array:
@@ -92,10 +125,3 @@ def _is_past(openings: Array | float, state: AutoState, task: Task, opening: Arr
     length = jnp.maximum(opening * task.budget.astype(opening.dtype), _LEAST_OPENING * task.dim)
     waiting = (state.episodes[EVOLVING] == 0) & (task.progress < _LATEST_EVOLUTION)
     return waiting & (task.spent.astype(opening.dtype) > openings * length)
-
-
-def _ranked_in(ranked: Members, new: Members) -> Members:
-    """The same number of rows, with the new one in its place."""
-    row = count_up(len(ranked.points))
-    place = (~ordering.better(new.scores, ranked.scores)).sum(dtype=jnp.int32)
-    return ranked.followed_by(new).take(jnp.where(row == place, len(row), row - (row > place)))

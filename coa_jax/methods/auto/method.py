@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core.score import Measurement
+from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.auto import episodes, strategy
 from coa_jax.methods.auto.episodes import DESCENDING, EVOLVING, SAMPLING, AutoState
 from coa_jax.methods.auto.strategy import Strategy
@@ -20,7 +20,7 @@ from coa_jax.methods.protocol import Batch, Method, Population, Task
 from coa_jax.methods.sqp import descent
 from coa_jax.methods.surrogate.method import COASurrogate
 
-_KEPT = 7  # optima. The run has converged when most of them agree
+_KEPT = 2 * episodes.WITNESSES - 1  # optima, of which most must then agree
 _MOST_MODELLED_DIM = 20
 
 
@@ -68,13 +68,17 @@ class Auto(Method):
             ordering.order(scores.score, batch.mask, task.slack)
         )
         x, copies = ranked.points[0], ranked.take(jnp.zeros(_KEPT, jnp.int32))
+        values = jnp.sort(scores.value)[: (len(scores.value) + 1) // 2]  # the rest may be penalties
         return AutoState(
             engine=jnp.int32(DESCENDING),
             descent=descent.start(x, scores.take(0)),
             strategy=Strategy.around(x, 1, task),
             evolution=self._coa_plus.unstarted(task._replace(spent=jnp.int32(0)), ranked),
+            first_spread=ordering.gain(Score(values[0]), Score(values[len(values) // 2])),
             best=ranked.take(count_up(1)),
+            hopping=jnp.zeros((), bool),
             optima=copies._replace(scores=ordering.failed(copies.scores)),
+            starts=jnp.int32(0),
             episodes=jnp.array([1, 0, 0], jnp.int32),
             spent=jnp.zeros(3, jnp.int32),
         )
@@ -108,7 +112,7 @@ class Auto(Method):
 
     def population(self, state: AutoState) -> Population:
         points, scores = state.best.followed_by(state.optima)
-        return Population(points, scores, jnp.minimum(state.episodes.sum(dtype=jnp.int32), _KEPT + 1))
+        return Population(points, scores, jnp.minimum(state.starts, _KEPT) + 1)
 
     def witnesses(self, state: AutoState) -> list[Population]:
         members = jnp.where(state.evolution.age > 0, self.live_rows(state), 0)

@@ -50,7 +50,7 @@ def ask(state: Descent, task: Task) -> Batch:
     first = jnp.where(state.probing, x, state.line.next_point(x, task))
     points = jnp.concatenate([first[None], differences.stencil(x, ahead), differences.stencil(x, behind)])
     probes = jnp.concatenate([ahead != x, (behind != x) & (state.accuracy > 0)]) & state.probing
-    return Batch(points, jnp.append(~(state.probing & state.known), probes))
+    return Batch(points, jnp.append(~(state.known & probes.any()), probes))
 
 
 def tell(state: Descent, task: Task, batch: Batch, found: Measurement, exact: Array | None = None) -> Descent:
@@ -82,12 +82,12 @@ def tell(state: Descent, task: Task, batch: Batch, found: Measurement, exact: Ar
     return choose(~new.probing & line.is_over(here, task), _move(new, task), new)
 
 
-def lags(state: Descent, rival: Score) -> Array:
+def lags(state: Descent, rival: Score, patient: Array) -> Array:
     """Whether a feasible rival leads by far more than is left to gain, or by more than rounding hides."""
     lag = state.here.measured.value - rival.value
     if rival.violation is not None:
         lag = jnp.where(rival.violation == 0, lag, 0)
-    hopeless = ~state.probing & (state.iterations > 2) & (lag > 1e4 * abs(state.line.slope))
+    hopeless = ~patient & ~state.probing & (state.iterations > 2) & (lag > 1e4 * abs(state.line.slope))
     return hopeless | ((lag > 0) & (state.accuracy > 0) & (state.iterations > 1))
 
 
@@ -174,5 +174,5 @@ def _move(state: Descent, task: Task) -> Descent:
         accuracy=accuracy,
         restoring=state.restoring | restores,
         iterations=state.iterations + 1,
-        done=(accuracy >= len(_POWERS)) | failed | restored,
+        done=(accuracy >= len(_POWERS)) | failed | restored | ~widths.any(),
     )
