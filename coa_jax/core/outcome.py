@@ -89,6 +89,7 @@ def _were_evaluated(plan: Plan, run: Run, scores: Score) -> Array:
     """
     first_rows = len(jax.eval_shape(search.first_batch, plan, jnp.int32(0)).points)
     doubtful = (jnp.minimum(run.ledger.nfev, plan.pause) < first_rows) | search.may_restart(plan, run)
+    doubtful |= plan.method.irregular  # between two episodes
     return ~(doubtful & jnp.isnan(scores.value)) & ~_was_skipped(scores)
 
 
