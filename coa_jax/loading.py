@@ -9,7 +9,8 @@ import numpy as np
 
 from coa_jax.api import result_file
 from coa_jax.api.optimizer import Optimizer
-from coa_jax.api.result import History, Result
+from coa_jax.api.reporting import History
+from coa_jax.api.result import Result
 from coa_jax.api.salvage import salvage
 from coa_jax.runtime import files
 from coa_jax.runtime.saving import plain, storage

@@ -1,35 +1,24 @@
 """What `minimize` and `Optimizer` report."""
 
 import dataclasses
-import itertools
 import operator
 import os
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
-from coa_jax.api import result_file, summary, tables
+from coa_jax.api import reporting, result_file, summary, tables
 from coa_jax.api.plotting import plot_convergence
-from coa_jax.core.ledger import Ledger
+from coa_jax.api.reporting import History
 from coa_jax.core.outcome import Outcome
 from coa_jax.loops.planning import Setup
-from coa_jax.methods import name_of
-from coa_jax.methods.protocol import Method
 from coa_jax.problem.layout import Layout, refill
 from coa_jax.runtime.saving import storage
 from coa_jax.runtime.status import succeeded
 
 SIGNS = {"minimize": 1, "maximize": -1}  # what turns the user's values into those of the search, and back
-
-
-class History(NamedTuple):
-    """The best value so far, at up to 256 moments. Under constraints it worsens when feasibility demands."""
-
-    nit: np.ndarray
-    nfev: np.ndarray
-    fun: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -193,7 +182,7 @@ def make_result(
     outcome: Outcome, setup: Setup, infos: list, loop: str, note: str = "", direction: str = "minimize"
 ) -> Result:
     """The result of a batch of outcomes. It shares no memory with the search."""
-    method = _what_ran(setup.plan.method, outcome.spent_by_engine)
+    method = reporting.what_ran(setup.plan.method, outcome.spent_by_engine)
     result = assemble(
         outcome, setup.layout, infos, direction, seed=setup.seed, loop=loop, note=note, method=method
     )
@@ -202,50 +191,5 @@ def make_result(
 
 def assemble(outcome: Outcome, layout: Layout, infos: list, direction: str, **facts: Any) -> Result:
     """With an axis of runs. `facts` are the fields that an outcome does not hold."""
-    ledger, members = outcome.ledger, outcome.members.sum(axis=1)
-    ranked = np.arange(len(members))[:, None], _ranking(outcome)[:, : members.max()]
-    violation, sign = ledger.score.violation, SIGNS[direction]
-    return Result(
-        x=layout.unravel(np.array(ledger.x)),
-        fun=sign * np.asarray(ledger.score.value),
-        maxcv=np.zeros_like(ledger.score.value) if violation is None else np.array(violation),
-        nfev=ledger.nfev.astype(np.int64),
-        nit=ledger.nit.astype(np.int64),
-        status=outcome.status.astype(np.int64),
-        population=layout.unravel(outcome.population[ranked]),
-        population_energies=sign * outcome.energies[ranked],
-        history=_history(ledger, sign),
-        runs=len(ledger.nfev),
-        dtype=ledger.x.dtype,
-        _members=members,
-        converged=None if outcome.converged is None else np.array(outcome.converged),
-        direction=direction,
-        _infos=infos,
-        _late_gain=np.array(outcome.late_gain),
-        **facts,
-    )
-
-
-def _what_ran(method: Method, spent_by_engine: Any) -> str:
-    used = (
-        []
-        if spent_by_engine is None
-        else list(itertools.compress(method.engines, spent_by_engine.any(axis=0)))
-    )
-    return name_of(method) + (f" ({', '.join(used)})" if used else "")
-
-
-def _ranking(outcome: Outcome) -> np.ndarray:
-    """Each run's members from best to worst, and then its other rows. NumPy sorts NaN last."""
-    keys = outcome.energies, outcome.violations, ~outcome.members
-    return np.lexsort([key for key in keys if key is not None])
-
-
-def _history(ledger: Ledger, sign: int) -> History:
-    """The slots that any run filled. Where a run has no entry, its previous one stands."""
-    nit, nfev = np.moveaxis(np.asarray(ledger.history_counts), -1, 0)
-    filled = nfev > 0
-    own = np.where(filled, np.arange(filled.shape[1]), filled.argmax(axis=1, keepdims=True))
-    latest = np.maximum.accumulate(own, axis=1)[:, filled.any(axis=0)]
-    nit, nfev, fun = (np.take_along_axis(column, latest, 1) for column in (nit, nfev, ledger.history_values))
-    return History(nit.astype(np.int64), nfev.astype(np.int64), sign * fun)
+    fields = reporting.fields_of(outcome, layout, SIGNS[direction])
+    return Result(**fields, _infos=infos, direction=direction, **facts)

@@ -60,7 +60,7 @@ def plan(store: Checkpoint | None, make_setup: Callable[..., Setup]) -> Setups:
 
 def about(setup: Setup, placement: Placement) -> dict:
     """What `load` needs until there is a result."""
-    return {"layout": setup.layout.to_json(), "loop": placement.loop}
+    return {"layout": setup.layout.storable().to_json(), "loop": placement.loop}
 
 
 def claim(store: Checkpoint, objective: Objective, setups: Setups, placement: Placement) -> Arrays:

@@ -51,7 +51,7 @@ def salvage(header: dict, arrays: Arrays) -> Result:
         direction=call.get("direction", "minimize"),
         seed=call["seed"],
         loop="host" if storage.holds(arrays, "batch") else header.get("loop", "compiled"),
-        note="",
+        note="" if form else "the file lacks the bounds' form, so x is a vector in the search's coordinates",
         method=call["method"]["name"],
     )
     return result.run(0) if call.get("runs") is None else result
