@@ -14,8 +14,7 @@ _SEEDS = "rng random_state random_seed prng_key rng_key key seed"
 _WORKERS = "n_jobs njobs n_workers num_workers max_workers processes n_processes parallel pool executor"
 _PROGRESS = "disp verbose verbosity show_progress_bar show_progress progress_bar progressbar iprint"
 _DIRECTIONS = "maximize maximise minimize direction mode sense"
-_ONLY_IN_MINIMIZE = "x0 target max_stall max_time constraints integrality polish callback progress checkpoint"
-_ONLY_IN_MINIMIZE += " workers batched vectorized jit dtype runs args"
+_ONLY_IN_MINIMIZE = "max_time callback progress checkpoint workers batched vectorized jit runs args"
 
 # Foreign keywords, a keyword by which to know the calls that the advice suits, and the advice.
 # The first row that fits is used. Of the methods' settings, `pop_size` marks every built-in one.
@@ -34,7 +33,6 @@ _HINTS = [
     (_POPULATION, "method", "it is a setting of the method, as in method=coa.COA(pop_size=50)"),
     (_POPULATION, "batch_size", "use 'batch_size' for the trials that are proposed together"),
     (_TOLERANCES, "tol", "use 'tol', which stops a run once its members' values agree that closely"),
-    (_TOLERANCES, "max_evals", "this call always spends 'max_evals'; minimize has 'tol' and 'target'"),
     (_TOLERANCES, "trials", "all 'trials' are run, unless 'max_time' or 'callback' stops them"),
     (_PROGRESS, "progress", "use 'progress', as in progress=True"),
     (_WORKERS, "workers", "use 'workers', the number of processes, or -1 for one per core"),
@@ -65,7 +63,7 @@ _HINTS = [
     ("callbacks", "callback", "use 'callback', one function"),
     ("storage", "checkpoint", "use 'checkpoint', the path of a file"),
     (
-        f"{_ONLY_IN_MINIMIZE} {_WORKERS} {_PROGRESS} {_STARTS}",
+        f"{_ONLY_IN_MINIMIZE} {_WORKERS} {_PROGRESS}",
         "max_evals",
         "this call has no such option; see minimize",
     ),
