@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from coa_jax.methods import COA, METHODS, COAPlus
     from coa_jax.problem.evaluation import Evaluation
     from coa_jax.problem.parameters import Choice, Float, Int
+    from coa_jax.problem.per_run import PerRun
     from coa_jax.tuning.tune import tune
 
 __version__ = "0.1.0"
@@ -27,6 +28,7 @@ __all__ = [
     "Float",
     "Int",
     "Optimizer",
+    "PerRun",
     "Result",
     "benchmarks",
     "init",
@@ -49,6 +51,7 @@ _HOMES = {
     "Float": "problem.parameters",
     "Int": "problem.parameters",
     "Optimizer": "api.optimizer",
+    "PerRun": "problem.per_run",
     "Result": "api.result",
     "init": "api.pure",
     "load": "loading",

@@ -15,7 +15,7 @@ from coa_jax.loops.planning import host_dtype, make_setup
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import constraints as constraints_parser
-from coa_jax.problem import seeds
+from coa_jax.problem import per_run, seeds
 from coa_jax.problem.box import Box, make_box, starting_points
 from coa_jax.problem.objective import Objective, as_args, convention_of
 from coa_jax.problem.placement import Placement, parse_dtype, place, refuse_to_compile
@@ -64,7 +64,8 @@ def minimize(
         fun: The objective, which returns one real number or an `Evaluation`. NaN is worse than every
             number. It is compiled if JAX can trace it, and otherwise called as plain Python.
         bounds: One (low, high) pair per variable, a `scipy.optimize.Bounds`, or a dict of named bounds.
-        args: Further arguments of `fun`. Anything but a tuple or a list is one argument.
+        args: Further arguments of `fun`. Anything but a tuple or a list is one argument. A `PerRun`
+            gives each run its own.
         method: A name from `METHODS`, or an instance such as `COA(pop_size=50)`. "auto" chooses and
             combines methods by itself.
         max_evals: The budget of each run, spent exactly unless another rule stops it. The default is
@@ -73,6 +74,7 @@ def minimize(
             one, which the result records.
         runs: A number of independent runs, spread over all cores, devices and processes.
         x0: One point, or several along a leading axis. They replace the first random points of every run.
+            A `PerRun` gives each run its own.
         target: A run stops after the generation that finds a feasible value this low.
         tol: A run stops once it has converged: most of its members have the best value, to this relative
             tolerance.
@@ -122,6 +124,8 @@ def minimize(
         direction, fun = "maximize", fun.fun
         target = None if target is None else -checks.real_number("target", target)
     objective = Objective(fun, as_args(args), limits.layout, convention, conditions, direction=direction)
+    x0 = per_run.as_starts(x0, limits.layout)
+    runs = per_run.count_runs(runs, [objective.all_args, x0])
     box_of = functools.partial(make_box, limits, integrality=integrality)
     placement = _place(objective, box_of, jit, workers, dtype)
     box = box_of(placement.dtype)
@@ -145,6 +149,7 @@ def minimize(
             runs=runs,
             polish=polish,
             tol=tol,
+            numbered=objective.differs_by_run,
         )
         setups = resuming.plan(store, setup_of)
         share.check_same_call(lambda: identity.of_call(objective, setups.now))

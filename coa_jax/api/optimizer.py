@@ -15,7 +15,7 @@ from coa_jax.loops.planning import Setup, host_dtype, make_setup
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import constraints as constraints_parser
-from coa_jax.problem import seeds
+from coa_jax.problem import per_run, seeds
 from coa_jax.problem.box import make_box, starting_points
 from coa_jax.problem.constraints import Constraint
 from coa_jax.problem.objective import Objective
@@ -79,6 +79,7 @@ class Optimizer:
         width = None if is_flag else checks.whole_number("pad", pad, 1, checks.MAX_POPULATION)
         limits = bounds_parser.parse(bounds)
         conditions = constraints_parser.parse(constraints, limits.layout.dim)
+        per_run.refuse([x0, [each.args for each in conditions]], "make an Optimizer for each")
         box = make_box(limits, host_dtype() if dtype is None else parse_dtype(dtype), integrality)
         setup = make_setup(
             limits.layout,

@@ -21,7 +21,7 @@ from coa_jax.methods.parts.indexing import choose
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import constraints as constraints_parser
-from coa_jax.problem import seeds
+from coa_jax.problem import per_run, seeds
 from coa_jax.problem.box import starting_points
 from coa_jax.problem.carried import CarriedConstraint, info_at
 from coa_jax.problem.objective import Objective, as_args, convention_of
@@ -30,6 +30,7 @@ from coa_jax.problem.traced_flags import box_with_flags
 from coa_jax.problem.tracers import is_traced
 from coa_jax.problem.tracing import Formula, trace
 
+_USE_VMAP = "here, vmap over the plain arrays"
 _ASSUMED_RUNS = 30  # a function under vmap cannot see how many
 
 
@@ -150,6 +151,7 @@ def step(fun: Callable, state: State, *, args: Any = (), constraints: Any = None
     refuse_inherited_backend()
     if state.nfev.ndim:
         raise ValueError(f"this state holds runs of shape {state.nfev.shape}; step it under vmap")
+    per_run.refuse(args, _USE_VMAP)
     plan, layout = state._plan, state._layout
     if constraints is None:
         conditions = tuple(each.restored(state._convention) for each in state._constraints)
@@ -185,6 +187,7 @@ def _read(
     limits = bounds_parser.parse(bounds)
     conditions = constraints_parser.parse(constraints, limits.layout.dim)
     box = box_with_flags(limits, _precision(bounds, dtype), integrality)
+    per_run.refuse([args, x0], _USE_VMAP)
     starts = starting_points(x0, limits, box)
     plan = make_plan(box, seeds.words_of_key(key), constraints=conditions, x0=starts, **rules)
     if checks.flag("polish", polish):

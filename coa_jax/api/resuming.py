@@ -126,14 +126,7 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, si
         run for run in np.argsort(ledger.score.value)[:_MOST_CHECKED] if np.isfinite(ledger.score.value[run])
     ]
     for run in runs:
-        check = partial(
-            _check,
-            store,
-            driver,
-            sign,
-            rounding.typical(outcome.first_value(run)),
-            outcome.tolerances_of(run),
-        )
+        check = partial(_check, store, driver, sign, outcome, int(run))
         check(ledger.x[run], [part[run] for part in ledger.score if part is not None])
         # Functions that differ by a factor can agree at their minimum, and do at 0. In version 1, COA+
         # also stored a 0 for each row of its last batch that was not evaluated.
@@ -144,14 +137,13 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, si
 
 
 def _check(
-    store: Checkpoint, driver: Driver, sign: int, scale: float, tolerances: Any, x: np.ndarray, stored: list
+    store: Checkpoint, driver: Driver, sign: int, outcome: Outcome, run: int, x: np.ndarray, stored: list
 ) -> None:
-    fresh = []
+    fresh, scale = [], rounding.typical(outcome.first_value(run))
 
     def sample(point: np.ndarray) -> np.ndarray:
-        fresh.append(
-            [part[0] for part in judged(driver.evaluate(point[None]), tolerances, np) if part is not None]
-        )
+        score = judged(driver.evaluate(point[None], run), outcome.tolerances_of(run), np)
+        fresh.append([part[0] for part in score if part is not None])
         return np.array(fresh[-1][: len(stored)], float)
 
     # The host may have had the value in float32, whatever the search's precision.

@@ -49,7 +49,7 @@ def run(
     )
     fault, unchecked = "", outcome
     with contextlib.suppress(KeyboardInterrupt):  # the search is worth more than its check
-        fault, outcome = _check(objective, setup, placement, outcome, controls.callback is not None)
+        fault, outcome = _check(objective, setup, placement, outcome, controls)
     if fault:
         placement = refuse_to_compile(
             objective, f"at the compiled search's answer, {fault}", placement.dtype, insist
@@ -69,19 +69,19 @@ def run(
 
 
 def _check(
-    objective: Objective, setup: Setup, placement: Placement, outcome: Outcome, has_callback: bool
+    objective: Objective, setup: Setup, placement: Placement, outcome: Outcome, controls: Controls
 ) -> tuple[str, Outcome]:
     if not placement.traced:
         return "", outcome
     # Blind code reads no file, so only a callback could have changed it.
-    may_change = has_callback or not placement.traced.blind
+    may_change = controls.callback is not None or not placement.traced.blind
     if may_change and has_changed(objective, placement.traced, placement.dtype):
         advice.warn(
             "the objective changed during the search, which optimised it as it was at the start; "
             "pass jit=False to have it read files and globals at every call"
         )
         return "", outcome
-    return Audit(objective, placement.traced, setup.plan.box).at_answer(outcome)
+    return Audit(objective, placement.traced, setup.plan.box).at_answer(outcome, controls.share.numbers)
 
 
 def _search(

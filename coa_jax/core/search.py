@@ -13,7 +13,7 @@ from coa_jax.core.repair import Tangent
 from coa_jax.core.scaling import Scales
 from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.parts import operators, ordering
-from coa_jax.methods.parts.indexing import choose, count_before, count_up, materialise
+from coa_jax.methods.parts.indexing import choose, count_before, count_up, materialise, take
 from coa_jax.methods.protocol import Batch, Method, Task
 from coa_jax.problem import seeds
 from coa_jax.problem.box import Box
@@ -25,6 +25,10 @@ class Evaluate(NamedTuple):
 
     rows: Callable[[Array, Array], Measurement]  # of a matrix, given the mask of those that count
     jacobian: Callable[[Array], Array] | None = None  # of the constraints at a point, if they have one
+    for_run: Callable[[Any], "Evaluate"] | None = None  # given its number, if each run has its own data
+
+    def of(self, number: Any) -> "Evaluate":
+        return self if self.for_run is None else self.for_run(number)
 
 
 class Plan(NamedTuple):
@@ -37,9 +41,10 @@ class Plan(NamedTuple):
     pause: Any  # the search stops at this count: the budget, less any share kept for polishing
     target: Any = None
     max_stall: Any = None
-    x0: Any = None
+    x0: Any = None  # rows of points, or such rows for each run. A row of NaN stands for none
     relax: Any = False  # whether violations are forgiven at first
     tol: convergence.Tolerance | None = None
+    numbered: Any = None  # anything but None, if each run must know its number
 
 
 class Run(NamedTuple):
@@ -49,6 +54,7 @@ class Run(NamedTuple):
     first_slack: Array
     scales: Scales | None = None  # None unless each constraint's value is known
     tangent: Tangent | None = None  # None unless points are repaired
+    number: Any = None
 
 
 def reached_target(plan: Plan, ledger: Ledger) -> Array:
@@ -85,11 +91,14 @@ def first_batch(plan: Plan, number: Array) -> Batch:
     key = _generation_key(_run_key(plan, number), 0)
     points = plan.method.sample(task_of(plan, jnp.int32(0)), key)
     if plan.x0 is not None:
-        if len(plan.x0) > len(points) and not plan.method.irregular:
+        x0 = plan.x0 if plan.x0.ndim == 2 else jnp.asarray(plan.x0).at[number].get(mode="clip")
+        if len(x0) > len(points) and not plan.method.irregular:
             raise ValueError(
-                f"x0 has {len(plan.x0)} points, but the first batch only {len(points)}; raise pop_size"
+                f"x0 has {len(x0)} points, but the first batch only {len(points)}; raise pop_size"
             )
-        points = jnp.concatenate([plan.x0, points[len(plan.x0) :]])
+        if plan.x0.ndim > 2:
+            x0 = jnp.where(jnp.isnan(x0), take(points, count_up(len(x0)) % len(points)), x0)
+        points = jnp.concatenate([x0, points[len(x0) :]])
     return Batch(plan.box.clip(points), count_up(len(points)) < plan.pause)
 
 
@@ -109,7 +118,15 @@ def begin(plan: Plan, number: Array, batch: Batch, found: Measurement) -> Run:
     if scales is not None and not plan.method.reads_constraints and task.dim <= repair.MOST_DIM:
         tangent = Tangent.first(task, points, batch.mask, found)
     state = plan.method.init(task, batch, _for_method(plan, found))
-    return Run(_run_key(plan, number), ledger, state, slack, scales, tangent)
+    return Run(
+        _run_key(plan, number),
+        ledger,
+        state,
+        slack,
+        scales,
+        tangent,
+        None if plan.numbered is None else number,
+    )
 
 
 def ask(plan: Plan, run: Run, probing: bool = True) -> Batch:
@@ -155,11 +172,12 @@ def tell(plan: Plan, run: Run, batch: Batch, found: Measurement, probing: bool =
 
 
 def start(evaluate: Evaluate, plan: Plan, number: Array) -> Run:
-    batch = first_batch(plan, number)
+    batch, evaluate = first_batch(plan, number), evaluate.of(number)
     return begin(plan, number, batch, evaluate.rows(materialise(plan.box.decode(batch.points)), batch.mask))
 
 
 def step(evaluate: Evaluate, plan: Plan, run: Run) -> Run:
+    evaluate = evaluate.of(run.number)
     probing = evaluate.jacobian is None
     batch = ask(plan, run, probing)
     run = tell(

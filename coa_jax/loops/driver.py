@@ -42,8 +42,8 @@ class Driver(abc.ABC):
     def polish(self, watch: Watch) -> None: ...
 
     @abc.abstractmethod
-    def evaluate(self, points: np.ndarray) -> Measurement:
-        """Of decoded points, in NumPy. No ledger counts them."""
+    def evaluate(self, points: np.ndarray, run: int) -> Measurement:
+        """Of decoded points, in NumPy, for one of this driver's runs. No ledger counts them."""
 
     @abc.abstractmethod
     def infos(self, ledger: Ledger) -> list:

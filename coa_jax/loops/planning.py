@@ -159,12 +159,14 @@ def make_setup(
     runs: int | None = None,
     polish: bool = False,
     tol: Any = None,
+    numbered: bool = False,
 ) -> Setup:
     refuse_inherited_backend()
     rules = {"max_evals": max_evals, "target": target, "tol": tol, "max_stall": max_stall}
     if is_traced((box, method, x0, rules, [(each.traced, each.matrix) for each in constraints])):
         raise TypeError("this call cannot take traced values; use solve under jit or vmap")
     plan = make_plan(box, seeds.words_of_seed(seed), method=method, constraints=constraints, x0=x0, **rules)
+    plan = plan._replace(numbered=np.True_ if numbered else None)
     polish_evals = int(polish_share(plan)) if checks.flag("polish", polish) else 0
     setup = Setup(plan, layout, seed, runs, polish_evals, needs_x64(box.low.dtype))
     _check_size(setup)

@@ -8,6 +8,7 @@ from jax import Array
 
 from coa_jax.problem.bounds import Bounds
 from coa_jax.problem.maps import inward
+from coa_jax.problem.per_run import PerRun
 from coa_jax.problem.scales import namespace
 
 
@@ -79,7 +80,19 @@ def starting_points(x0: Any, bounds: Bounds, box: Box) -> Any:
     """The user's guesses as rows of the box, or None. Traced ones cannot be checked, and are clipped."""
     if x0 is None:
         return None
-    points = bounds.layout.ravel_points("x0", x0)
+    if not isinstance(x0, PerRun):
+        return _inside(bounds.layout.ravel_points("x0", x0), bounds, box)
+    # A table for each run. The NaN that pad a result's populations stay.
+    tables = [bounds.layout.ravel_points("x0", x0.row(run)) for run in range(len(x0))]
+    points = np.full((len(tables), max(map(len, tables)), bounds.layout.dim), np.nan)
+    for padded, table in zip(points, tables, strict=True):
+        padded[: len(table)] = table
+    given = ~np.isnan(points).all(axis=2)
+    points[given] = _inside(points[given], bounds, box)
+    return points.astype(box.low.dtype)
+
+
+def _inside(points: Any, bounds: Bounds, box: Box) -> Any:
     if len(points) == 0:
         raise ValueError("x0 holds no points")
     xp = namespace(points, box.low)

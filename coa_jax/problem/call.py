@@ -5,6 +5,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 
+class CallByRun(NamedTuple):
+    """For runs that each have their own arguments."""
+
+    calls: list["Call"]
+
+    def __call__(self, task: tuple[int, Any]) -> list:
+        run, argument = task
+        return self.calls[run](argument)
+
+
 class Call(NamedTuple):
     fun: Callable
     args: tuple

@@ -1,9 +1,10 @@
 """How the user's functions are called, and how what they return is read."""
 
+import functools
 import numbers
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import jax
@@ -11,7 +12,7 @@ import numpy as np
 
 from coa_jax import checks
 from coa_jax.core.score import Measurement
-from coa_jax.problem import missing
+from coa_jax.problem import missing, per_run
 from coa_jax.problem.call import Call
 from coa_jax.problem.constraints import AT_MOST_ZERO, EQUALITY_TOLERANCE, Constraint, excess
 from coa_jax.problem.evaluation import Evaluation
@@ -46,6 +47,23 @@ class Objective:
     def __post_init__(self) -> None:
         if not callable(self.fun):
             raise TypeError(f"fun must be a function, not {reprlib.repr(self.fun)}")
+
+    @property
+    def all_args(self) -> tuple:
+        return self.args, [each.args for each in self.constraints]
+
+    @functools.cached_property
+    def differs_by_run(self) -> bool:
+        return bool(per_run.within(self.all_args))
+
+    def for_run(self, number: Any) -> "Objective":
+        """With that run's row in the place of each `PerRun`. The number may be traced."""
+        if not self.differs_by_run:
+            return self
+        constraints = tuple(
+            replace(each, args=per_run.for_run(each.args, number)) for each in self.constraints
+        )
+        return replace(self, args=per_run.for_run(self.args, number), constraints=constraints)
 
     def present(self, points: Any) -> Any:
         """The argument of one call. `points` has a single row unless the functions take many."""

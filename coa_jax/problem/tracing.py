@@ -27,10 +27,11 @@ _MOST_TRACED_ARGS = 256  # a long list of numbers is data, and compiles faster a
 class Formula:
     """A traced objective without its data. Those that compute the same are equal, and compile once."""
 
-    def __init__(self, program: Any, differentiable: bool = True) -> None:
+    def __init__(self, program: Any, differentiable: bool = True, numbered: bool = False) -> None:
         self.jaxpr = program.jaxpr
+        self.numbered = numbered  # whether the last of the data is the run's number
         self._jacobian = self._trace_jacobian() if differentiable and len(self.jaxpr.outvars) > 2 else None
-        self._fingerprint: Hashable = jaxprs.fingerprint(program)
+        self._fingerprint: Hashable = (jaxprs.fingerprint(program), numbered)
         if self._jacobian:  # rules for derivatives are not part of a program
             consts = tuple(map(jaxprs.digest, self._jacobian.consts))
             self._fingerprint = (self._fingerprint, jaxprs.fingerprint(self._jacobian, loose=True), consts)
@@ -45,6 +46,10 @@ class Formula:
     def __call__(self, data: list, x: Array) -> Measurement:
         """At one flat point."""
         return Measurement(*jax.core.eval_jaxpr(self.jaxpr, [], *data, x))
+
+    def data_of(self, data: list, number: Any) -> list:
+        """The data as one run sees them."""
+        return [*data[:-1], number] if self.numbered else data
 
     def jacobian(self, data: list) -> Callable[[Array], Array] | None:
         """The derivative of the constraints, if JAX can take it."""
@@ -133,10 +138,14 @@ def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...], obs
     # Views, for the reason given at `fresh_constants`.
     inputs = [leaves[i].view() if type(leaves[i]) is np.ndarray else leaves[i] for i in variable]
 
+    numbered = objective.differs_by_run
+    inputs += [np.zeros((), np.int32)] * numbered
+
     def evaluate(values: list, points: Array) -> tuple:
-        traced = dict(zip(variable, values, strict=True))
+        traced = dict(zip(variable, values, strict=False))
         filled = (traced.get(i, leaf) for i, leaf in enumerate(leaves))
         bound = dataclasses.replace(objective, args=refill(objective.args, filled)) if variable else objective
+        bound = bound.for_run(values[-1]) if numbered else bound
         outputs = bound.call(bound.present(points))
         infos.append(isinstance(outputs[-1], Evaluation) and outputs[-1].info is not None)
         return bound.read(points, outputs, jnp)
@@ -158,35 +167,8 @@ def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...], obs
             *data, point
         )
     # JAX finds no slope along an integer, where differences do.
-    formula = Formula(program, not any(slot.is_integer for slot in objective.layout.slots))
+    formula = Formula(program, not any(slot.is_integer for slot in objective.layout.slots), numbered)
     return Traced(formula, data, observer.swallowed, observe and observer.blind, any(infos))
-
-
-def info_program(objective: Objective) -> Callable[[Any], list]:
-    """A function from points to the `info` of each, in NumPy. A leaf that is no array is a constant."""
-    template: list = []
-
-    def arrays(x: Array) -> list:
-        output = unjitted(objective.fun)(objective.present(x[None]), *objective.args)
-        template[:] = objective.infos(output, 1)
-        return [leaf for leaf in jax.tree.leaves(template) if isinstance(leaf, jax.Array)]
-
-    program = jax.jit(jax.vmap(arrays))
-
-    def infos(points: np.ndarray) -> list:
-        with fresh_constants():
-            columns = jax.device_get(program(points))
-
-        def of_point(row: int) -> Any:
-            own = (column[row] for column in columns)
-            leaves = (
-                next(own) if isinstance(leaf, jax.Array) else leaf for leaf in jax.tree.leaves(template)
-            )
-            return refill(template[0], leaves)
-
-        return [of_point(row) for row in range(len(points))]
-
-    return infos
 
 
 def global_randomness() -> tuple:

@@ -37,20 +37,21 @@ class Audit:
     """Each check gives the reason why the trace is not the caller's function, or nothing."""
 
     def __init__(self, objective: Objective, traced: Traced, box: Box) -> None:
-        self._objective, self._traced, self._box = objective, traced, box
+        self._traced, self._box = traced, box
         self._x64 = needs_x64(box.low.dtype)
         if (inner := unjitted(objective.fun)) is not objective.fun:
-            self._objective = dataclasses.replace(objective, fun=functools.partial(_on_jax_arrays, inner))
+            objective = dataclasses.replace(objective, fun=functools.partial(_on_jax_arrays, inner))
+        self._for_run, self._objective = objective.for_run, objective.for_run(0)
 
     def before_search(self, insist: bool) -> str:
         """With `insist`, only a difference in values counts. A blind objective needs no such check."""
         if self._traced.swallowed and not insist and self._takes_numpy:
             return f"the objective catches an error that only tracing causes ({self._traced.swallowed})"
         claimed = self._traced_scores
-        scale, usual = rounding.typical(claimed[:, 0]), [None] * _PROBES
+        scale, usual = rounding.typical(claimed[:, 0]), [(0, None)] * _PROBES
         return self._compare(self._points.copy(), claimed, usual, scale, raising_counts=False)
 
-    def at_answer(self, outcome: Outcome) -> tuple[str, Outcome]:
+    def at_answer(self, outcome: Outcome, numbers: np.ndarray) -> tuple[str, Outcome]:
         """Also the outcome, with any answer that rounding put over a cliff moved back by a hair."""
         ledger: Any = outcome.ledger
         claimed = _table(ledger.score)
@@ -60,8 +61,8 @@ class Audit:
         if self._traced.blind and self._computes_in_jax(points[0]):
             return "", outcome
         scale = rounding.typical(outcome.first_value(0))
-        tolerances = [outcome.tolerances_of(run) for run in best_first]
-        compare = functools.partial(self._compare, points, claimed, tolerances, raising_counts=True)
+        runs = [(numbers[run], outcome.tolerances_of(run)) for run in best_first]
+        compare = functools.partial(self._compare, points, claimed, runs, raising_counts=True)
         # A search that began at its minimum has seen no typical value.
         fault = compare(scale) and compare(max(scale, rounding.typical(self._traced_scores[:, 0])))
         x = points[np.argsort(best_first)]
@@ -70,12 +71,13 @@ class Audit:
         return fault, outcome._replace(ledger=ledger._replace(x=x), population=population)
 
     def _compare(
-        self, points: np.ndarray, claimed: np.ndarray, tolerances: list, scale: float, raising_counts: bool
+        self, points: np.ndarray, claimed: np.ndarray, runs: list, scale: float, raising_counts: bool
     ) -> str:
+        """`runs` has, for each point, its run's number and tolerances."""
         deadline = np.inf
-        for x, scores, own in zip(points, claimed, tolerances, strict=True):
+        for x, scores, run in zip(points, claimed, runs, strict=True):
             try:
-                if not self._confirm(x, scores, own, scale):
+                if not self._confirm(x, scores, run, scale):
                     return "the objective gives other values when it is traced than when it is called"
             except Exception as error:
                 # A function may be undefined in part of the box, but not at the answer.
@@ -86,11 +88,12 @@ class Audit:
             deadline = min(deadline, time.monotonic() + _SECONDS)
         return ""
 
-    def _confirm(self, x: np.ndarray, scores: np.ndarray, tolerances: Any, scale: float) -> bool:
+    def _confirm(self, x: np.ndarray, scores: np.ndarray, run: tuple, scale: float) -> bool:
         """If it is a neighbour that gives the scores, `x` is overwritten with it."""
+        objective, tolerances = self._for_run(run[0]), run[1]
 
         def sample(near: np.ndarray) -> np.ndarray:
-            real = _table(judged(self._real(near), tolerances, np))[0]
+            real = _table(judged(self._real(objective, near), tolerances, np))[0]
             if rounding.agree(real, scores, self._eps, scale).all():
                 x[:] = near
             return real
@@ -98,16 +101,15 @@ class Audit:
         samples = [functools.partial(sample, near) for near in self._box.around(x, self._eps)]
         return rounding.is_reproduced(scores, samples, self._eps, scale)
 
-    def _real(self, x: np.ndarray) -> Measurement:
+    def _real(self, objective: Objective, x: np.ndarray) -> Measurement:
         try:
-            return self._call(x, np.array)
+            return self._call(objective, x, np.array)
         except Exception:
             if self._takes_numpy:
                 raise
-        return self._call(x, jnp.asarray)
+        return self._call(objective, x, jnp.asarray)
 
-    def _call(self, x: np.ndarray, convert: Callable) -> Measurement:
-        objective = self._objective
+    def _call(self, objective: Objective, x: np.ndarray, convert: Callable) -> Measurement:
         with self._as_traced():
             outputs = objective.call(objective.present(convert(x[None])))
             return objective.read(x[None], outputs, np)
@@ -143,7 +145,7 @@ class Audit:
         """One that uses `x.at`, say, is a function of JAX arrays alone, and could not run on the host."""
         for x in self._points:
             with contextlib.suppress(Exception):
-                value, *violation = _table(self._call(x, np.array).score)[0]
+                value, *violation = _table(self._call(self._objective, x, np.array).score)[0]
                 if not (np.isnan(value) and np.isfinite(violation).any()):  # `keep_feasible` let it be called
                     return True
         return False

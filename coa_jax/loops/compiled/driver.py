@@ -16,13 +16,14 @@ from coa_jax.core.score import Measurement
 from coa_jax.core.search import Run
 from coa_jax.loops import footprint
 from coa_jax.loops.compiled import cache, deadlock, loop, programs
+from coa_jax.loops.compiled.infos import info_program
 from coa_jax.loops.compiled.lanes import Lanes
 from coa_jax.loops.driver import Driver
 from coa_jax.loops.planning import Setup
 from coa_jax.loops.polish import differences, gradient, sqp
 from coa_jax.loops.polish.incumbent import Incumbent, credit, stack, untouched
 from coa_jax.problem.objective import Objective
-from coa_jax.problem.tracing import Traced, info_program
+from coa_jax.problem.tracing import Formula, Traced
 from coa_jax.runtime import machine
 from coa_jax.runtime.saving import storage
 from coa_jax.runtime.status import Status
@@ -88,11 +89,14 @@ class CompiledDriver(Driver):
 
     def infos(self, ledger: Ledger) -> list:
         with self.setup.scope():
-            return self._infos(ledger.x) if self._infos else [None] * len(ledger.x)
+            count = len(ledger.x)  # of this process's runs, or of all
+            numbers = self._numbers if count == len(self._numbers) else np.arange(count, dtype=np.int32)
+            return self._infos(ledger.x, numbers) if self._infos else [None] * count
 
-    def evaluate(self, points: np.ndarray) -> Measurement:
+    def evaluate(self, points: np.ndarray, run: int) -> Measurement:
+        data = self._formula.data_of(self._data[self._lanes.devices[0]], self._numbers[run])
         with self.setup.scope():
-            return loop.scores_of(self._formula, self._data[self._lanes.devices[0]], points)
+            return loop.scores_of(self._formula, data, points)
 
     def outcome(self, stop: Status) -> Outcome | None:
         # Not in the lanes: after Ctrl-C they may still be busy.
@@ -167,26 +171,54 @@ class CompiledDriver(Driver):
         return int(self._join([runs.ledger.nfev for runs in pieces]).sum())
 
     def _descend(self, start: Callable, go_on: Callable, key: Hashable, watch: Watch) -> list[Incumbent]:
-        program = cache.remember(self._formula, key, lambda: jax.jit(partial(go_on, self._formula)))
-        allowance = np.int32(self.setup.polish_evals)
+        go_on = partial(_advance_polish, go_on, self._formula)
+        program, allowance = (
+            cache.remember(self._formula, key, lambda: jax.jit(go_on)),
+            np.int32(self.setup.polish_evals),
+        )
 
-        def advance(at: Any, descents: Any, steps: Any) -> tuple:
-            return program(self._data[at], self._plans[at], allowance, descents, steps)
+        def advance(at: Any, piece: tuple, steps: Any) -> tuple:
+            descents, done = program(self._data[at], self._plans[at], allowance, *piece, steps)
+            return (piece[0], descents), done
 
-        starts = self._lanes.map(lambda at, runs: start(self._plans[at], runs), self._now.pieces)
+        starts = self._lanes.map(
+            lambda at, runs: (runs.number, start(self._plans[at], runs)), self._now.pieces
+        )
         incumbents = []
-        for descents in self._lanes.rounds(advance, starts, watch.deadline):
-            incumbents = [descent.incumbent for descent in descents]
+        for pieces in self._lanes.rounds(advance, starts, watch.deadline):
+            incumbents = [descents.incumbent for _, descents in pieces]
             watch.tick()
         return incumbents
 
     def _descend_without_gradient(self, watch: Watch) -> list[Incumbent]:
         runs = self._join(self._now.pieces)
 
-        def evaluate(points: np.ndarray) -> Measurement:
+        def evaluate(points: np.ndarray, run: int) -> Measurement:
             watch.tick()
-            return self.evaluate(points)
+            return self.evaluate(points, run)
 
         incumbents = untouched(runs.ledger)
         differences.refine_all(evaluate, self.setup, runs, incumbents)
         return self._split(stack(incumbents))
+
+
+def _advance_polish(
+    advance_all: Callable,
+    formula: Formula,
+    data: list,
+    plan: Any,
+    allowance: Any,
+    numbers: Any,
+    descents: Any,
+    steps: Any,
+) -> tuple:
+    if not formula.numbered:
+        return advance_all(formula, data, plan, allowance, descents, steps)
+
+    def alone(number: Any, descent: Any) -> tuple:
+        batch = jax.tree.map(lambda leaf: leaf[None], descent)
+        batch, done = advance_all(formula, formula.data_of(data, number), plan, allowance, batch, steps)
+        return jax.tree.map(lambda leaf: leaf[0], batch), done
+
+    descents, done = jax.vmap(alone)(numbers, descents)
+    return descents, done.all()

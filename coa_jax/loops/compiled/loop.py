@@ -40,10 +40,12 @@ def single_use() -> Iterator[None]:
 
 
 def evaluator(formula: Formula, data: list, in_chunks: bool = False) -> Evaluate:
-    rows = partial(evaluate_rows, formula, data)
-    return Evaluate(
-        partial(_in_chunks, rows) if in_chunks else lambda points, _: rows(points), formula.jacobian(data)
-    )
+    def on(data: list) -> Evaluate:
+        rows = partial(evaluate_rows, formula, data)
+        masked = partial(_in_chunks, rows) if in_chunks else lambda points, _: rows(points)
+        return Evaluate(masked, formula.jacobian(data))
+
+    return on(data)._replace(for_run=lambda number: on(formula.data_of(data, number)))
 
 
 def _in_chunks(evaluate: Callable[[Array], Measurement], points: Array, mask: Array) -> Measurement:

@@ -43,7 +43,7 @@ class _Replay:
 class HostDriver(Driver):
     def __init__(self, setup: Setup, objective: Objective, workers: Any, numbers: np.ndarray) -> None:
         self.setup = setup.on_host()
-        self._evaluator = Evaluator(objective, workers)
+        self._evaluator = Evaluator(objective, workers, numbers)
         try:
             self._first = HostSearch.first(
                 setup, setup.phase(polished=False), numbers, bool(objective.constraints)
@@ -71,13 +71,13 @@ class HostDriver(Driver):
         _, runs, _ = search.parts
         unplayed = _joined(self._polish_log) if self._polish_log else Measurement(np.zeros(0))
 
-        def evaluate(points: np.ndarray) -> Measurement:
+        def evaluate(points: np.ndarray, run: int) -> Measurement:
             nonlocal unplayed
             if len(unplayed.value) >= (count := len(points)):
                 found, unplayed = unplayed.take(slice(count)), unplayed.take(slice(count, None))
             else:
                 watch.tick()
-                self._polish_log.append(found := self._measure(points, watch.wait))
+                self._polish_log.append(found := self._measure(points, run, watch.wait))
             return found
 
         incumbents = untouched(runs.ledger)
@@ -85,8 +85,8 @@ class HostDriver(Driver):
         (sqp if runs.scales else differences).refine_all(evaluate, self.setup, runs, incumbents)
         self._now = _Progress(search.continued(self.setup.plan, self._runs_so_far()), polished=True)
 
-    def evaluate(self, points: np.ndarray) -> Measurement:
-        return self._measure(points, lambda: None)
+    def evaluate(self, points: np.ndarray, run: int) -> Measurement:
+        return self._measure(points, run, lambda: None)
 
     def infos(self, ledger: Ledger) -> list:
         return self._now.search.pending.infos.of(ledger)
@@ -129,9 +129,9 @@ class HostDriver(Driver):
             runs = jax.device_get(extend_all(setup.plan, runs))
         self._now, self._polish_log = _Progress(self._now.search.continued(setup.phase(False), runs)), []
 
-    def _measure(self, points: np.ndarray, wait: Callable[[], None]) -> Measurement:
+    def _measure(self, points: np.ndarray, run: int, wait: Callable[[], None]) -> Measurement:
         pending = self._now.search.pending.blank(len(points))
-        self._evaluator.fill(points, np.arange(len(points)), pending, lambda: None, wait)
+        self._evaluator.fill(points, np.arange(len(points)), pending, lambda: None, wait, run)
         return pending.found
 
     def _runs_so_far(self) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from coa_jax.core.score import Measurement
 from coa_jax.loops.host.pending import Pending
+from coa_jax.problem.call import CallByRun
 from coa_jax.problem.objective import Objective
 from coa_jax.runtime.workers import pool as worker_pools
 from coa_jax.runtime.workers.protocol import Crash, Wait
@@ -17,10 +18,13 @@ _PATIENCE = 12  # calls that may crash before any returns
 
 
 class Evaluator:
-    def __init__(self, objective: Objective, workers: Any) -> None:
+    def __init__(self, objective: Objective, workers: Any, numbers: np.ndarray) -> None:
         call: Any = objective.call
-        self._objective, self._pool = objective, worker_pools.start(workers, call, call.functions)
-        self._crashes, self._any_returned = 0, False
+        functions = call.functions
+        if objective.differs_by_run:
+            call = CallByRun([objective.for_run(number).call for number in numbers.tolist()])
+        self._objective, self._pool = objective, worker_pools.start(workers, call, functions)
+        self._runs, self._crashes, self._any_returned = len(numbers), 0, False
 
     def fill(
         self,
@@ -29,18 +33,17 @@ class Evaluator:
         pending: Pending,
         tick: Callable[[], None],
         wait: Wait,
+        run: int | None = None,
     ) -> None:
-        """Score the given rows of `points`. Each score is entered as soon as it is known."""
+        """Score these rows of `points`, which are of one run or of all. Each is entered once it is known."""
         if len(rows) == 0:
             return
         objective = self._objective
-        calls: Any
-        if objective.convention == "point":
-            calls = rows[:, None]
-            arguments = objective.layout.unravel_each(points[rows])
-        else:
-            calls = np.array_split(rows, min(self._pool.count, len(rows)))
-            arguments = [objective.present(points[call]) for call in calls]
+        owners = None
+        if objective.differs_by_run:
+            owners = np.arange(self._runs) if run is None else np.array([run])
+            owners = owners.repeat(len(points) // len(owners))
+        calls, arguments = self._calls(points, rows, owners)
         plain = objective.convention == "point" and not objective.constraints and points.dtype == np.float64
         numbers, values, known = rows.tolist(), pending.found.value, pending.known
         negated = objective.direction == "maximize"
@@ -51,20 +54,35 @@ class Evaluator:
                 pending.enter(calls[k], Measurement(np.nan, np.inf))
             else:
                 self._any_returned = True
-                if (
-                    plain and isinstance(outputs[0], float) and pending.found.violation is None
-                ):  # needs no checks
+                # The usual case needs no checks.
+                if plain and isinstance(outputs[0], float) and pending.found.violation is None:
                     values[numbers[k]], known[numbers[k]] = -outputs[0] if negated else outputs[0], True
                 else:
                     pending.read(calls[k], objective, points[calls[k]], outputs)
             tick()
 
-        self._pool.run(arguments, deliver, wait)
+        tasks = (
+            arguments
+            if owners is None
+            else [(int(owners[c[0]]), x) for c, x in zip(calls, arguments, strict=True)]
+        )
+        self._pool.run(tasks, deliver, wait)
 
     def close(self) -> None:
         self._pool.close()
         if self._crashes > _REPORTED:
             print(f"coa: {self._crashes:,} calls crashed in all", file=sys.stderr)
+
+    def _calls(self, points: np.ndarray, rows: np.ndarray, owners: np.ndarray | None) -> tuple[Any, list]:
+        """The rows of each call, and its argument. Runs with arguments of their own share no call."""
+        objective = self._objective
+        if objective.convention == "point":
+            return rows[:, None], objective.layout.unravel_each(points[rows])
+        if owners is None:
+            calls = np.array_split(rows, min(self._pool.count, len(rows)))
+        else:
+            calls = np.split(rows, np.flatnonzero(np.diff(owners[rows])) + 1)
+        return calls, [objective.present(points[call]) for call in calls]
 
     def _note_crash(self, crash: Crash, argument: Any) -> None:
         self._crashes += 1

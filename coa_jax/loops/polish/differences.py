@@ -17,7 +17,7 @@ class _Spent(Exception):
 
 
 def refine_all(
-    evaluate: Callable[[np.ndarray], Measurement], setup: Setup, runs: Run, incumbents: list[Incumbent]
+    evaluate: Callable[[np.ndarray, int], Measurement], setup: Setup, runs: Run, incumbents: list[Incumbent]
 ) -> None:
     with setup.scope():
         chosen = np.flatnonzero(np.asarray(are_worthwhile(setup.plan, runs)))
@@ -26,7 +26,7 @@ def refine_all(
 
 
 def _refine(
-    evaluate: Callable[[np.ndarray], Measurement],
+    evaluate: Callable[[np.ndarray, int], Measurement],
     box: Box,
     allowance: int,
     incumbents: list[Incumbent],
@@ -45,7 +45,7 @@ def _refine(
         if incumbents[run].count + len(free) + 1 > allowance or not np.isfinite(position).all():
             raise _Spent
         points = _stencil(start.x, free, np.clip(position, low, high), low, high)
-        scores = evaluate(points).score
+        scores = evaluate(points, run).score
         incumbents[run] = best_of(incumbents[run], points, scores)
         values = scores.value.astype(float)
         if not np.isfinite(values[0]) or (scores.violation is not None and scores.violation[0] > 0):

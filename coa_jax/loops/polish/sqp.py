@@ -121,11 +121,13 @@ def _with_batch(setup: Setup, program: Program, *arguments: Any) -> tuple[Polish
 
 
 def refine_all(
-    evaluate: Callable[[np.ndarray], Measurement], setup: Setup, runs: Run, incumbents: list[Incumbent]
+    evaluate: Callable[[np.ndarray, int], Measurement], setup: Setup, runs: Run, incumbents: list[Incumbent]
 ) -> None:
     """On the host. Each of the `incumbents` is up to date after every batch."""
     for run in range(len(incumbents)):
         polish, batch = begin_on_host(setup, jax.tree.map(lambda leaf, run=run: leaf[run], runs))
         while batch.mask.any():
-            polish, batch = tell_on_host(setup, polish, batch, evaluate(np.asarray(batch.points)[batch.mask]))
+            polish, batch = tell_on_host(
+                setup, polish, batch, evaluate(np.asarray(batch.points)[batch.mask], run)
+            )
             incumbents[run] = polish.incumbent

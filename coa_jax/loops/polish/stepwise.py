@@ -59,7 +59,7 @@ def _replayed(setup: Setup, runs: Run, log: Score) -> np.ndarray:
     """The batch that follows the log. SciPy cannot be paused, so it starts again each time."""
     wanted = np.asarray(runs.ledger.x)[:0]
 
-    def evaluate(points: np.ndarray) -> Measurement:
+    def evaluate(points: np.ndarray, _run: int) -> Measurement:
         nonlocal log, wanted
         if len(log.value) < len(points):
             wanted = points
