@@ -90,6 +90,7 @@ nav:
           - minimize and its result: reference/minimize.md
           - solve, init and step: reference/pure.md
           - Optimizer: reference/optimizer.md
+          - differential_evolution: reference/scipy.md
           - reference/problems.md
           - reference/checkpoints.md
           - reference/workers.md

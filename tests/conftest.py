@@ -21,6 +21,7 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--kills", type=int, default=3, help="how often a checkpointed search is killed")
     parser.addoption("--optimise-all", action="store_true", help="use XLA's optimisations in every test")
+    parser.addoption("--all-of-scipy", action="store_true", help="run all of SciPy's tests of its drop-in")
 
 
 def pytest_configure(config):

@@ -32,6 +32,7 @@ PUBLIC = [
     "coa_jax.tuning.result.Trial",
     "coa_jax.tuning.result.TuningResult",
     "coa_jax.optuna.COASampler",
+    "coa_jax.scipy.differential_evolution",
     "coa_jax.sklearn.COASearchCV",
 ]
 

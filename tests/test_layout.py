@@ -13,7 +13,7 @@ from tests.selections import GROUPS
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"loading", "optuna", "sklearn", "study"},
+    {"loading", "optuna", "scipy", "sklearn", "study"},
     {"tuning"},
     {"", "engine"},  # the public names, and the old homes that pickles name
     {"api", "benchmarks"},

@@ -78,14 +78,18 @@ def _optimize_result(result: Result) -> Any:
     return OptimizeResult({name: getattr(best, name) for name in _FIELDS})
 
 
-def _adapt(callback: Callable | None) -> Callable[[Result], Any] | None:
+def takes_result(callback: Callable) -> bool:
     """SciPy passes a result to a parameter named `intermediate_result`, and the best point to any other."""
+    try:
+        return list(inspect.signature(callback).parameters) == ["intermediate_result"]
+    except ValueError:  # a built-in without a signature
+        return False
+
+
+def _adapt(callback: Callable | None) -> Callable[[Result], Any] | None:
     if callback is None:
         return None
-    try:
-        wants_result = list(inspect.signature(callback).parameters) == ["intermediate_result"]
-    except ValueError:  # a built-in without a signature
-        wants_result = False
+    wants_result = takes_result(callback)
 
     def stops(result: Result) -> bool:
         if wants_result:
