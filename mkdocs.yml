@@ -98,6 +98,7 @@ nav:
           - reference/platforms.md
       - Optimisers:
           - reference/methods.md
+          - auto: reference/auto.md
           - reference/coa.md
           - reference/coa-plus.md
       - Tuning:
@@ -111,6 +112,7 @@ nav:
   - Measurements:
       - measurements/index.md
       - measurements/speed.md
+      - auto and constraints: measurements/auto.md
       - measurements/optima.md
       - measurements/tuning.md
       - measurements/baselines.md

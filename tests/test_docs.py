@@ -135,10 +135,11 @@ def test_the_pages_list_every_method_and_option():
             *coa.METHODS,
             *(
                 setting
-                for method in set(coa.METHODS.values()) - {coa.COA, coa.COAPlus}
+                for method in set(coa.METHODS.values()) - {coa.COA, coa.COAPlus, coa.METHODS["auto"]}
                 for setting in inspect.signature(method).parameters
             ),
         ],
+        "docs/reference/auto.md": inspect.signature(coa.METHODS["auto"]).parameters,
         "docs/reference/command-line.md": itertools.chain(*_parser()[1].values()),
         "docs/how-to/scipy.md": inspect.signature(differential_evolution).parameters,
     }
@@ -158,9 +159,11 @@ def test_the_designs_reach_their_best_known_values():
     assert min(hits.values()) >= 24
 
 
-def test_the_ode_fit_recovers_its_parameters():
+def test_the_ode_fit_recovers_its_parameters(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     example = runpy.run_path(str(ROOT / "examples" / "fit_ode.py"))
-    assert example["result"].x == pytest.approx(example["TRUTH"], rel=0.1)
+    assert example["result"].loop == "compiled"
+    assert coa.load("fit.coa").x == pytest.approx(example["TRUTH"], rel=0.1)
 
 
 def test_the_curve_fits_recover_their_frequencies():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from experiments import baselines, compare_with_paper, paper_runs, store
+from experiments.auto import report as auto_report
 from experiments.quality import compare, entrants, runs
 from experiments.tuning import benchmark, report
 from tests.helpers import ROOT
@@ -11,6 +12,10 @@ from tests.helpers import ROOT
 
 def quality_tables():
     return [make() for make in compare.TABLES]
+
+
+def auto_tables():
+    return auto_report.tables(store.RESULTS)
 
 
 def paper_tables():
@@ -27,7 +32,7 @@ def tuning_tables():
     return [make(stored) for make in report.TABLES]
 
 
-@pytest.mark.parametrize("make", [paper_tables, quality_tables, baseline_tables, tuning_tables])
+@pytest.mark.parametrize("make", [paper_tables, auto_tables, quality_tables, baseline_tables, tuning_tables])
 def test_the_docs_quote_the_tables_of_the_stored_results(make):
     pages = [path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md")]
     for table in make():
