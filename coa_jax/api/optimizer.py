@@ -156,7 +156,7 @@ class Optimizer:
         exchange, objective, rows = self._exchange, self._objective, self._rows
         if not exchange.asked:
             raise RuntimeError("tell needs an ask first, and each ask takes one tell")
-        told = telling.by_point(values, objective, exchange.width or len(rows))
+        told = telling.by_point(values, exchange.width or len(rows))
         search = self._search.copy()  # a constraint may raise halfway
         telling.enter(told[: len(rows)], rows, objective, search)
         if not (midway := len(search.missing) > 0):

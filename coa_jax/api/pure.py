@@ -13,7 +13,7 @@ from coa_jax import checks
 from coa_jax.api import advice
 from coa_jax.api.solution import Solution, State, maxcv_of
 from coa_jax.compat.forks import refuse_inherited_backend
-from coa_jax.core.search import Plan, Run
+from coa_jax.core.run import Plan, Run
 from coa_jax.loops.compiled import cache, loop, single
 from coa_jax.loops.planning import make_plan, polish_share
 from coa_jax.loops.polish.fused import Polisher

@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Score
-from coa_jax.core.search import Plan, Run
 from coa_jax.loops.compiled import single
 from coa_jax.problem.carried import CarriedConstraint, plain_info
 from coa_jax.problem.layout import Layout
-from coa_jax.problem.objective import Convention
+from coa_jax.problem.returns import Convention
 
 _STATIC = {"static": True}
 _EXTRAS = ("maxcv", "converged", "_info")

@@ -1,31 +1,31 @@
 """Reading the values that `Optimizer.tell` is given, and scoring the points that nobody may evaluate."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
 from coa_jax.core.score import Measurement
 from coa_jax.loops.dialogue import Dialogue
+from coa_jax.problem import returns
 from coa_jax.problem.evaluation import Evaluation
-from coa_jax.problem.objective import Objective, real_array
+from coa_jax.problem.objective import Objective
 
 
-def by_point(told: Any, objective: Objective, count: int) -> np.ndarray | list[Evaluation]:
+def by_point(told: Any, count: int) -> np.ndarray | list[Evaluation]:
     """What `tell` was given, as plain values or else as an `Evaluation` for each point."""
 
     def values_of(values: Any) -> np.ndarray:
         demand = f"tell needs one real number for each of the {count} points that ask gave"
-        array = real_array(values, np, demand, verb="got")
+        array = returns.real_array(values, np, demand, verb="got")
         if array.shape not in ((count,), (count, 1)):
             raise ValueError(f"{demand}, but it got shape {array.shape}")
         return array.ravel()
 
     if isinstance(told, Evaluation):
-        batched, blank = dataclasses.replace(objective, convention="batched"), [None] * count
+        blank = [None] * count
         values = values_of(told.value)
-        table = blank if told.constraints is None else _table(batched, told.constraints, count)
-        return list(map(Evaluation, values, table, batched.infos(told, count) or blank))
+        table = blank if told.constraints is None else _table(told.constraints, count)
+        return list(map(Evaluation, values, table, returns.infos("batched", told, count) or blank))
     if isinstance(told, list | tuple) and any(isinstance(each, Evaluation) for each in told):
         told = [each if isinstance(each, Evaluation) else Evaluation(each) for each in told]
         values_of([each.value for each in told])
@@ -33,11 +33,11 @@ def by_point(told: Any, objective: Objective, count: int) -> np.ndarray | list[E
     return values_of(told)
 
 
-def _table(batched: Objective, constraints: Any, count: int) -> np.ndarray:
+def _table(constraints: Any, count: int) -> np.ndarray:
     try:
         if isinstance(constraints, list | tuple) and constraints and not any(map(np.ndim, constraints)):
             constraints = [constraints]  # a number for each point
-        return batched.own_table(constraints, count, np)
+        return returns.own_table("batched", constraints, count, np)
     except ValueError:
         raise ValueError(
             f"the constraints of an Evaluation that holds all {count} points must be an array of shape "

@@ -5,7 +5,7 @@ from functools import partial
 import jax
 
 from coa_jax.core import search
-from coa_jax.core.search import Plan, Run
+from coa_jax.core.run import Plan, Run
 
 
 def extend(plan: Plan, run: Run) -> Run:

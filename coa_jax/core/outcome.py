@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core import convergence, search
+from coa_jax.core import convergence, search, stopping
 from coa_jax.core.ledger import Ledger
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Score
-from coa_jax.core.search import Plan, Run
 from coa_jax.methods.parts.indexing import count_up
 from coa_jax.runtime.status import Status, succeeded
 
@@ -22,10 +22,10 @@ def status_of(plan: Plan, run: Run, stop: Any) -> Array:
     """`stop` is the status of a run that its own rules have not ended."""
     ledger, status = run.ledger, jnp.asarray(stop, jnp.int32)
     for happened, ending in [
-        (search.stalled(plan, run), Status.STALL),
+        (stopping.stalled(plan, run), Status.STALL),
         (ledger.nfev >= plan.budget, Status.BUDGET),
-        (search.converged(plan, run), Status.CONVERGED),
-        (search.reached_target(plan, ledger), Status.TARGET),
+        (stopping.converged(plan, run), Status.CONVERGED),
+        (stopping.reached_target(plan, ledger), Status.TARGET),
     ]:
         status = jnp.where(happened, ending.value, status)
     # A run that ended in good order has still failed if it has nothing to show.

@@ -7,16 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core import convergence, epsilon, repair, restarts, stalling
+from coa_jax.core import epsilon, repair, restarts, stopping
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.repair import Tangent
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.scaling import Scales
 from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.parts import operators, ordering
 from coa_jax.methods.parts.indexing import choose, count_before, count_up, materialise, take
-from coa_jax.methods.protocol import Batch, Method, Task
+from coa_jax.methods.protocol import Batch, Task
 from coa_jax.problem import seeds
-from coa_jax.problem.box import Box
 from coa_jax.problem.constraints import judged
 
 
@@ -29,61 +29,6 @@ class Evaluate(NamedTuple):
 
     def of(self, number: Any) -> "Evaluate":
         return self if self.for_run is None else self.for_run(number)
-
-
-class Plan(NamedTuple):
-    """What all runs of a call have in common."""
-
-    method: Method
-    box: Box
-    seed: Any  # two words
-    budget: Any
-    pause: Any  # the search stops at this count: the budget, less any share kept for polishing
-    target: Any = None
-    max_stall: Any = None
-    x0: Any = None  # rows of points, or such rows for each run. A row of NaN stands for none
-    relax: Any = False  # whether violations are forgiven at first
-    tol: convergence.Tolerance | None = None
-    numbered: Any = None  # anything but None, if each run must know its number
-
-
-class Run(NamedTuple):
-    key: Array  # two words
-    ledger: Ledger
-    state: Any  # the method's
-    first_slack: Array
-    scales: Scales | None = None  # None unless each constraint's value is known
-    tangent: Tangent | None = None  # None unless points are repaired
-    number: Any = None
-
-
-def reached_target(plan: Plan, ledger: Ledger) -> Array:
-    if plan.target is None:
-        return jnp.zeros((), bool)
-    reached = ledger.score.value <= plan.target
-    return reached if ledger.score.violation is None else reached & (ledger.score.violation == 0)
-
-
-def stalled(plan: Plan, run: Run) -> Array:
-    if plan.max_stall is None:
-        return jnp.zeros((), bool)
-    idle = run.ledger.nit - run.ledger.improved_at
-    overdue, roams = idle - plan.max_stall, plan.method.roams(run.state, idle)
-    if roams is False:
-        return overdue >= 0
-    return (overdue >= 0) & ~(roams & stalling.is_on_its_way(plan.method.population(run.state), overdue))
-
-
-def converged(plan: Plan, run: Run) -> Array:
-    if plan.tol is None:
-        return jnp.zeros((), bool)
-    within = plan.tol.around(run.ledger)
-    return convergence.has_converged(plan.method.witnesses(run.state), run.ledger, within)
-
-
-def done(plan: Plan, run: Run) -> Array:
-    stopped = reached_target(plan, run.ledger) | stalled(plan, run) | converged(plan, run)
-    return (run.ledger.nfev >= plan.pause) | stopped
 
 
 def first_batch(plan: Plan, number: Array) -> Batch:
@@ -118,15 +63,8 @@ def begin(plan: Plan, number: Array, batch: Batch, found: Measurement) -> Run:
     if scales is not None and not plan.method.reads_constraints and task.dim <= repair.MOST_DIM:
         tangent = Tangent.first(task, points, batch.mask, found)
     state = plan.method.init(task, batch, _for_method(plan, found))
-    return Run(
-        _run_key(plan, number),
-        ledger,
-        state,
-        slack,
-        scales,
-        tangent,
-        None if plan.numbered is None else number,
-    )
+    run = Run(_run_key(plan, number), ledger, state, slack, scales, tangent)
+    return run if plan.numbered is None else run._replace(number=number)
 
 
 def ask(plan: Plan, run: Run, probing: bool = True) -> Batch:
@@ -143,7 +81,7 @@ def ask(plan: Plan, run: Run, probing: bool = True) -> Batch:
         points = jnp.where(_restarts_now(plan, run), operators.uniform_points(task, key, len(points)), points)
     if run.tangent is not None and probing:
         points, mask = map(jnp.concatenate, zip((points, mask), run.tangent.probes(task)[:2], strict=True))
-    mask &= (count_before(mask) < plan.pause - run.ledger.nfev) & ~done(plan, run)
+    mask &= (count_before(mask) < plan.pause - run.ledger.nfev) & ~stopping.done(plan, run)
     return Batch(materialise(plan.box.clip(points)), mask, notes)
 
 
@@ -157,11 +95,8 @@ def tell(plan: Plan, run: Run, batch: Batch, found: Measurement, probing: bool =
         if probing:
             own, probes = slice(-task.dim), slice(-task.dim, None)
             tangent = tangent.probed(task, points[probes], batch.mask[probes], found.take(probes))
-            batch, found, points = (
-                Batch(batch.points[own], batch.mask[own], batch.notes),
-                found.take(own),
-                points[own],
-            )
+            batch = Batch(batch.points[own], batch.mask[own], batch.notes)
+            points, found = points[own], found.take(own)
         tangent = tangent.moved(task, points, batch.mask, found)
     state = plan.method.tell(run.state, task, batch, _for_method(plan, found))
     if may_restart(plan, run):
@@ -180,9 +115,8 @@ def step(evaluate: Evaluate, plan: Plan, run: Run) -> Run:
     evaluate = evaluate.of(run.number)
     probing = evaluate.jacobian is None
     batch = ask(plan, run, probing)
-    run = tell(
-        plan, run, batch, materialise(evaluate.rows(plan.box.decode(batch.points), batch.mask)), probing
-    )
+    found = materialise(evaluate.rows(plan.box.decode(batch.points), batch.mask))
+    run = tell(plan, run, batch, found, probing)
     if run.tangent is None or run.scales is None or evaluate.jacobian is None:
         return run
     exact = evaluate.jacobian(run.tangent.anchor) / run.scales.spreads[:, None]
@@ -191,11 +125,9 @@ def step(evaluate: Evaluate, plan: Plan, run: Run) -> Run:
 
 def judge(scales: Scales | None, found: Measurement) -> tuple[Score, Measurement]:
     """What the ledger is told, and what a method is."""
-    return (
-        (found.score, found)
-        if scales is None
-        else (judged(found, scales.tolerances, jnp), scales.scaled(found))
-    )
+    if scales is None:
+        return found.score, found
+    return judged(found, scales.tolerances, jnp), scales.scaled(found)
 
 
 def _for_method(plan: Plan, found: Measurement) -> Any:

@@ -11,8 +11,8 @@ import numpy as np
 from coa_jax import checks
 from coa_jax.core import search
 from coa_jax.core.ledger import HISTORY_SLOTS
+from coa_jax.core.run import Plan
 from coa_jax.core.score import Measurement
-from coa_jax.core.search import Plan
 from coa_jax.methods import METHODS
 from coa_jax.runtime import machine
 

@@ -16,7 +16,7 @@ from coa_jax.compat.forks import refuse_inherited_backend
 from coa_jax.core import search
 from coa_jax.core.convergence import Tolerance
 from coa_jax.core.outcome import Outcome, outcomes
-from coa_jax.core.search import Plan, Run
+from coa_jax.core.run import Plan, Run
 from coa_jax.loops import footprint
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import seeds

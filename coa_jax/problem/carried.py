@@ -11,6 +11,7 @@ from jax import Array
 
 from coa_jax.compat import jaxprs
 from coa_jax.compat.tracing import fresh_constants, unjitted
+from coa_jax.problem import returns
 from coa_jax.problem.constraints import Constraint
 from coa_jax.problem.layout import refill
 from coa_jax.problem.objective import Objective
@@ -91,7 +92,7 @@ def info_at(objective: Objective, x: Array) -> Any:
 
     with fresh_constants():
         output = unjitted(objective.fun)(objective.present(x[None]), *objective.args)
-    (info,) = objective.infos(output, 1)
+    (info,) = returns.infos(objective.convention, output, 1)
     return refill(info, map(carried, jax.tree.leaves(info)))
 
 

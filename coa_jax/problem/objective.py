@@ -1,24 +1,22 @@
-"""How the user's functions are called, and how what they return is read."""
+"""How the user's functions are called, and their outputs made a measurement."""
 
 import functools
-import numbers
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import numpy as np
 
 from coa_jax import checks
 from coa_jax.core.score import Measurement
-from coa_jax.problem import missing, per_run
+from coa_jax.problem import per_run, returns
 from coa_jax.problem.call import Call
 from coa_jax.problem.constraints import AT_MOST_ZERO, EQUALITY_TOLERANCE, Constraint, excess
 from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.layout import Layout, refill
-
-Convention = Literal["point", "batched", "vectorized"]
+from coa_jax.problem.returns import Convention
 
 
 def convention_of(batched: bool, vectorized: bool) -> Convention:
@@ -90,7 +88,7 @@ class Objective:
         output, own = outputs[-1], None
         if isinstance(output, Evaluation):
             output, own = output.value, output.constraints
-        values = self._values(output, len(points), xp).astype(points.dtype)
+        values = returns.values(self.convention, output, len(points), xp).astype(points.dtype)
         if self.direction == "maximize":
             values = -values
         if not self.constraints and own is None:
@@ -115,9 +113,9 @@ class Objective:
                 with jax.default_matmul_precision("highest"):  # an accelerator's default hides violations
                     table = self.layout.numbers(points) @ each.matrix.T.astype(dtype)
             elif each is AT_MOST_ZERO:
-                table = self.own_table(own, count, xp).astype(dtype)
+                table = returns.own_table(self.convention, own, count, xp).astype(dtype)
             else:
-                table = self._constraint_table(next(raw), count, xp).astype(dtype)
+                table = returns.constraint_table(self.convention, next(raw), count, xp).astype(dtype)
             sides = each.sides(table.shape[1], dtype)
             inequalities.append(sides.inequalities(table))
             equalities.append(sides.equalities(table, xp))
@@ -130,28 +128,6 @@ class Objective:
         )
         largest = excess(found, dtype.type(EQUALITY_TOLERANCE[dtype]), xp).max(axis=1, initial=0)
         return found._replace(violation=xp.where(unknown, np.inf, largest)), barred
-
-    def infos(self, output: Any, count: int) -> list:
-        """The `info` of each point of a call, or none."""
-        if not isinstance(output, Evaluation) or output.info is None:
-            return []
-        if self.convention == "point":
-            return [output.info]
-        axis = 0 if self.convention == "batched" else -1
-
-        def is_column(node: Any) -> bool:
-            return isinstance(node, list) and len(node) == count
-
-        def of_point(leaf: Any, row: int) -> Any:
-            if is_column(leaf):
-                return leaf[row]
-            return leaf.take(row, axis) if np.ndim(leaf) and leaf.shape[axis] == count else leaf
-
-        leaves = jax.tree.leaves(output.info, is_column)
-        leaves = [np.asarray(leaf) if count > 1 and hasattr(leaf, "shape") else leaf for leaf in leaves]
-        return [
-            refill(output.info, (of_point(leaf, row) for leaf in leaves), is_column) for row in range(count)
-        ]
 
     def _call_where_allowed(self, argument: Any, outputs: Sequence) -> Any:
         """The objective's output, with NaN for the points that it may not see."""
@@ -174,67 +150,5 @@ class Objective:
                 raise ValueError(
                     f"with {self.convention}=True, keep_feasible cannot be combined with an Evaluation"
                 )
-            values[allowed] = self._values(output, count, np)
+            values[allowed] = returns.values(self.convention, output, count, np)
         return values
-
-    def _values(self, output: Any, count: int, xp: Any) -> Any:
-        one = self.convention == "point"
-        wanted = "one real number" if one else f"one real number for each of its {count} points"
-        array = real_array(output, xp, f"the objective must return {wanted}")
-        if array.size != count or max(array.shape, default=1) != count:
-            raise ValueError(f"the objective must return {wanted}, but it returned {_describe(output)}")
-        return array.reshape(count)
-
-    def own_table(self, constraints: Any, count: int, xp: Any) -> Any:
-        """The entries of a dict or a list are each a constraint's output."""
-        if isinstance(constraints, Mapping):
-            constraints = [constraints[key] for key in sorted(constraints, key=str)]
-        if not isinstance(constraints, list | tuple):
-            return self._constraint_table(constraints, count, xp)
-        if self.convention == "point" and all(isinstance(each, float) for each in constraints):
-            return xp.asarray([constraints], float)
-        tables = [self._constraint_table(each, count, xp) for each in constraints]
-        return xp.concatenate([xp.zeros((count, 0), np.float32), *tables], axis=1)
-
-    def _constraint_table(self, output: Any, count: int, xp: Any) -> Any:
-        array = real_array(output, xp, "a constraint must return real numbers")
-        if array.dtype == bool:
-            raise TypeError("a constraint must return a number that is ≤ 0 where it holds, not a bool")
-        if self.convention == "point":
-            return array.reshape(1, -1)
-        table = array.T if self.convention == "vectorized" else array
-        if table.ndim not in (1, 2) or len(table) != count:
-            shapes = f"({count},) or " + (
-                f"({count}, m)" if self.convention == "batched" else f"(m, {count})"
-            )
-            raise ValueError(
-                f"with {self.convention}=True a constraint also receives many points, and must return "
-                f"shape {shapes}, but it returned {_describe(output)}"
-            )
-        return table.reshape(count, -1)
-
-
-def real_array(output: Any, xp: Any, demand: str, verb: str = "returned") -> Any:
-    """`output` as an array of real numbers, or an error that starts with `demand`."""
-    if isinstance(output, numbers.Number) and not isinstance(output, complex | np.generic | bool):
-        output = float(output)  # type: ignore[arg-type]  # a Fraction, a Decimal, a huge int
-    try:
-        array = xp.asarray(missing.as_nan(output))
-        real = array.dtype.kind in "biuf" or jax.dtypes.issubdtype(array.dtype, np.floating)
-    except jax.errors.TracerArrayConversionError:
-        raise TypeError(f"{demand}, but it {verb} a tracer of an enclosing jit, vmap or grad") from None
-    except (TypeError, ValueError):
-        real = False
-    if not real:
-        raise TypeError(f"{demand}, but it {verb} {_describe(output)}")
-    return array
-
-
-def _describe(output: Any) -> str:
-    if output is None:
-        return "None"
-    if hasattr(output, "shape") and hasattr(output, "dtype"):
-        return f"an array of shape {tuple(output.shape)} and dtype {output.dtype}"
-    if isinstance(output, tuple | list):
-        return f"a {type(output).__name__} of {len(output)} items"
-    return f"the {type(output).__name__} {reprlib.repr(output)}"

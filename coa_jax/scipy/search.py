@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 
 from coa_jax import checks
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Measurement, Score
-from coa_jax.core.search import Plan, Run
 from coa_jax.loops.host.search import HostSearch
 from coa_jax.loops.planning import make_setup
 from coa_jax.methods.coa_plus.method import MOST_SAMPLED_DIM

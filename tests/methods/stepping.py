@@ -5,6 +5,7 @@ import numpy as np
 
 from coa_jax import methods
 from coa_jax.core import search
+from coa_jax.core.run import Plan
 from coa_jax.core.score import Measurement
 from coa_jax.problem.box import Box
 
@@ -22,7 +23,7 @@ def lopsided(x):
 def plan_for(name, budget, seed=0, low=LOW, high=HIGH):
     method = methods.prepare(methods.METHODS[name](pop_size=MEMBERS), np.dtype(float), len(low), budget)
     budget = np.int32(budget)
-    return search.Plan(method, Box(low, high), np.uint32([0, seed]), budget, budget)
+    return Plan(method, Box(low, high), np.uint32([0, seed]), budget, budget)
 
 
 def generations(plan, fun):

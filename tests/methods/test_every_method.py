@@ -21,7 +21,8 @@ from tests.methods.stepping import HIGH, LOW, generations, lopsided, plan_for
 from tests.releases import calls
 
 PLAIN = plain_differential.VERSIONS | plain_swarms.VERSIONS
-LAYOUTS = json.loads((Path(__file__).parent / "formats" / "v1-states.json").read_text())
+FORMATS = (Path(__file__).parent / "formats").glob("v*-states.json")
+LAYOUTS = {name: layout for path in sorted(FORMATS) for name, layout in json.loads(path.read_text()).items()}
 
 
 def holed(x):
@@ -113,7 +114,7 @@ def test_a_run_step_by_step(x64, name):
     check_box_budget_and_best(name)
     if name in PLAIN:
         check_against_the_plain_version(name)
-    if plan_for(name, 600).method.stages(len(LOW)):
+    if plan_for(name, 600).method.stages(len(LOW)) and name != "auto":  # test_auto.py has its stages
         check_that_cutting_changes_nothing(name)
 
 
@@ -165,8 +166,8 @@ def test_float32_stays_float32_under_x64_with_one_whole_variable_and_a_constrain
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_the_state_is_that_of_checkpoints_of_version_1(x64, name):
-    """A change here needs a new version of the format, and a migration. Only add to the file."""
+def test_the_state_is_that_of_stored_checkpoints(x64, name):
+    """A change here needs a new version of the format, and a migration. Only add to the files."""
     assert state_layout(name) == LAYOUTS[name]
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import coa_jax as coa
-from coa_jax.problem.objective import real_array
+from coa_jax.problem.returns import real_array
 from tests.helpers import BOX
 
 CALL = {"max_evals": 300, "seed": 0}

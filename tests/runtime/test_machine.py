@@ -15,6 +15,7 @@ from scipy.optimize import LinearConstraint
 import coa_jax as coa
 from coa_jax import methods
 from coa_jax.core import search
+from coa_jax.core.run import Plan
 from coa_jax.core.score import Measurement
 from coa_jax.loops import footprint
 from coa_jax.loops.compiled import programs
@@ -161,7 +162,7 @@ def in_full_precision(product):
 def test_every_method_lowers_for_accelerators_in_full_precision_and_reads_no_bits_of_a_float64(x64, name):
     budget = np.int32(600)
     method = methods.prepare(name, np.dtype(float), 2, 600)
-    plan = search.Plan(method, Box(np.zeros(2), np.ones(2)), np.uint32([0, 0]), budget, budget)
+    plan = Plan(method, Box(np.zeros(2), np.ones(2)), np.uint32([0, 0]), budget, budget)
 
     evaluate = search.Evaluate(lambda x, _: Measurement(x[:, 0], x[:, 1], x[:, 1:], x[:, :1]))
 

@@ -12,8 +12,8 @@ from coa_jax.compat.errors import is_out_of_memory
 from coa_jax.core.extension import extend_all
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.outcome import Outcome
+from coa_jax.core.run import Run
 from coa_jax.core.score import Measurement
-from coa_jax.core.search import Run
 from coa_jax.loops import footprint
 from coa_jax.loops.compiled import cache, deadlock, loop, programs
 from coa_jax.loops.compiled.infos import info_program

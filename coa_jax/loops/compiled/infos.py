@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from coa_jax.compat.tracing import fresh_constants, unjitted
+from coa_jax.problem import returns
 from coa_jax.problem.layout import refill
 from coa_jax.problem.objective import Objective
 
@@ -18,7 +19,7 @@ def info_program(objective: Objective) -> Callable[[Any, Any], list]:
 
     def arrays(x: Array, number: Array) -> list:
         output = unjitted(objective.fun)(objective.present(x[None]), *objective.for_run(number).args)
-        template[:] = objective.infos(output, 1)
+        template[:] = returns.infos(objective.convention, output, 1)
         return [leaf for leaf in jax.tree.leaves(template) if isinstance(leaf, jax.Array)]
 
     program = jax.jit(jax.vmap(arrays))

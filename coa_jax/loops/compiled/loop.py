@@ -12,9 +12,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.compat import jaxprs
-from coa_jax.core import search
+from coa_jax.core import search, stopping
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Measurement
-from coa_jax.core.search import Evaluate, Plan, Run
+from coa_jax.core.search import Evaluate
 from coa_jax.loops.compiled import cache
 from coa_jax.methods.parts.indexing import count_up, largest_in_any_run
 from coa_jax.problem.tracing import Formula
@@ -127,7 +128,7 @@ def advance_all(
             evaluate, stage, plan, jax.tree.map(lambda leaf: leaf[0], runs), generations
         )
         runs = jax.tree.map(lambda leaf: leaf[None], run)
-    return runs, generations, jax.vmap(partial(search.done, plan))(runs).all()
+    return runs, generations, jax.vmap(partial(stopping.done, plan))(runs).all()
 
 
 def advance(
@@ -145,7 +146,7 @@ def advance(
     def in_stage(carry: tuple[Run, Array]) -> Array:
         def needs_stage(run: Run) -> Array:
             rows = method.live_rows(run.state)
-            return ~search.done(plan, run) & (rows == 0 if stage.rows == 0 else rows > stage.next_rows)
+            return ~stopping.done(plan, run) & (rows == 0 if stage.rows == 0 else rows > stage.next_rows)
 
         return (carry[1] > 0) & each(needs_stage)(carry[0]).any()
 

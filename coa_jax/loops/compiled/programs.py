@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from coa_jax.compat import jaxprs
-from coa_jax.core.search import Plan, Run
+from coa_jax.core.run import Plan, Run
 from coa_jax.loops.compiled import cache, loop
 from coa_jax.loops.footprint import tree_bytes
 from coa_jax.loops.planning import Setup

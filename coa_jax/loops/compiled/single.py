@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core import outcome, search
+from coa_jax.core import outcome, search, stopping
 from coa_jax.core.ledger import Ledger
-from coa_jax.core.search import Plan, Run
+from coa_jax.core.run import Plan, Run
 from coa_jax.loops.compiled import loop
 from coa_jax.loops.polish import fused
 from coa_jax.loops.polish.fused import Polisher
@@ -49,7 +49,7 @@ def solve(
 
 
 def is_done(plan: Plan, run: Run) -> Array:
-    return search.done(plan, run) & ~fused.is_ahead(plan, run)
+    return stopping.done(plan, run) & ~fused.is_ahead(plan, run)
 
 
 def has_converged(plan: Plan, run: Run) -> Array:

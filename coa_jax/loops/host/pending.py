@@ -9,6 +9,7 @@ import numpy as np
 
 from coa_jax.core.score import Measurement
 from coa_jax.loops.host.infos import Infos
+from coa_jax.problem import returns
 from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.objective import Objective
 from coa_jax.runtime.saving import storage
@@ -53,7 +54,7 @@ class Pending:
             self._expect_constraints()
         if self.simulated and not simulated:  # nothing says that they hold, unless the call was not made
             new = Measurement(new.value, np.inf if new.violation is None else _unless_barred(new))
-        self.infos.file(points, new.value, objective.infos(output, len(points)))
+        self.infos.file(points, new.value, returns.infos(objective.convention, output, len(points)))
         self.enter(rows, new)
 
     def enter(self, rows: Any, new: Measurement) -> None:

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 from coa_jax.compat.forks import refuse_inherited_backend
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Measurement
-from coa_jax.core.search import Plan, Run
 from coa_jax.loops.host import turn
 from coa_jax.loops.host.packing import Packing
 from coa_jax.loops.host.pending import Pending

@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 
 from coa_jax.core import search
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Measurement
-from coa_jax.core.search import Plan, Run
 from coa_jax.loops.host.packing import Packing
 from coa_jax.methods.protocol import Batch
 from coa_jax.runtime import machine

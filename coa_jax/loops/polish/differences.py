@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from coa_jax.core.run import Run
 from coa_jax.core.score import Measurement, Score
-from coa_jax.core.search import Run
 from coa_jax.loops.planning import Setup
 from coa_jax.loops.polish.incumbent import Incumbent, are_worthwhile
 from coa_jax.problem.box import Box

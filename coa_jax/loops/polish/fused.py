@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core import search
-from coa_jax.core.search import Plan, Run
+from coa_jax.core import stopping
+from coa_jax.core.run import Plan, Run
 from coa_jax.loops.polish import gradient, sqp
 from coa_jax.loops.polish.incumbent import credit
 from coa_jax.methods.parts.indexing import when
@@ -28,7 +28,7 @@ class Polisher(NamedTuple):
 
     def if_due(self, formula: Formula, data: list, plan: Plan, run: Run) -> tuple[Plan, Run]:
         """Polish a run whose search has paused or stopped."""
-        due = is_ahead(plan, run) & search.done(plan, run)
+        due = is_ahead(plan, run) & stopping.done(plan, run)
         # Under `vmap` the other runs come along, and with no allowance they hold nobody up.
         allowance = jnp.where(due, plan.budget - plan.pause, 0)
         ledger = when(due, lambda: self._polished(formula, data, plan, allowance, run).ledger, run.ledger)
@@ -47,4 +47,4 @@ class Polisher(NamedTuple):
 
 
 def is_ahead(plan: Plan, run: Run) -> Array:
-    return (plan.pause < plan.budget) & ~search.reached_target(plan, run.ledger)
+    return (plan.pause < plan.budget) & ~stopping.reached_target(plan, run.ledger)

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from coa_jax.compat import jaxprs
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Score
-from coa_jax.core.search import Plan, Run
 from coa_jax.loops.polish.incumbent import Incumbent, is_worthwhile
 from coa_jax.methods.parts import ordering
 from coa_jax.methods.parts.indexing import choose

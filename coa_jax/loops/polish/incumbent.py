@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from coa_jax.core import search
+from coa_jax.core import stopping
 from coa_jax.core.ledger import Ledger
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Score
-from coa_jax.core.search import Plan, Run
 
 
 class Incumbent(NamedTuple):
@@ -33,7 +33,7 @@ def stack(incumbents: list[Incumbent]) -> Incumbent:
 
 
 def is_worthwhile(plan: Plan, run: Run) -> Array:
-    score, short = run.ledger.score, ~search.reached_target(plan, run.ledger)
+    score, short = run.ledger.score, ~stopping.reached_target(plan, run.ledger)
     if run.scales is not None:  # SQP can also start outside the constraints
         return short & jnp.isfinite(score.violation)
     usable = jnp.isfinite(score.value) & short

@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from coa_jax.core import search
+from coa_jax.core.run import Plan, Run
 from coa_jax.core.scaling import Scales
 from coa_jax.core.score import Measurement
-from coa_jax.core.search import Plan, Run
 from coa_jax.loops.planning import Setup
 from coa_jax.loops.polish.incumbent import Incumbent, is_worthwhile
 from coa_jax.methods.parts import ordering

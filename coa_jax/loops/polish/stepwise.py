@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from coa_jax.core.run import Run
 from coa_jax.core.score import Measurement, Score
-from coa_jax.core.search import Run
 from coa_jax.loops.planning import Setup
 from coa_jax.loops.polish import differences, sqp
 from coa_jax.loops.polish.incumbent import Incumbent, untouched
