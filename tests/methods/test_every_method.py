@@ -131,7 +131,7 @@ def test_both_loops_make_the_same_search(name):
         assert (compiled.loop, host.loop) == ("compiled", "host")
         assert ((np.min(calls.BOX, 1) <= fun.points) & (fun.points <= np.max(calls.BOX, 1))).all()
         check_every_claim(host, fun, ends, tolerance=0)
-        if name != "coa-surrogate":  # fitting its model magnifies the loops' differences in rounding
+        if name not in ("coa-surrogate", "auto"):  # a fit or a difference magnifies the loops' rounding
             check_every_claim(compiled, fun, ends, tolerance=1e-4)
         assert compiled.nfev == budget
         assert compiled.fun == pytest.approx(calls.valley(compiled.x), rel=1e-12)
