@@ -24,7 +24,8 @@ from coa_jax.scipy.population import Population, Rows
 _PLANNED = 1000  # iterations, also for a smaller `maxiter`: that cuts the same search short
 _OPENING = 20  # iterations before the evolution, at the least
 _SAMPLED = 1e-3  # of the tolerance: the spread at which an episode of CMA-ES ends
-_COLLAPSED = 1000  # times closer than the tolerance
+_UNDECIDED = 4  # COA+'s better half agrees long before it has settled every variable
+_COLLAPSED = 250  # times closer than the tolerance
 _NEAR_ZERO = 1e-10  # of the objective's size. No tolerance can be relative to an optimum of 0
 _LEAST_MEMBERS, _MOST_MEMBERS = 16, 2048
 _EPS = np.finfo(float).eps
@@ -55,8 +56,9 @@ class Search:
         if not np.isfinite(values).all() or self._run is None or self._run.in_first_batch:
             return 0.0
         with self._run.setup.scope():
-            gaps = np.asarray(_gaps(*self._run.parts[:2]))
+            gaps = np.array(_gaps(*self._run.parts[:2]))
         with np.errstate(all="ignore"):
+            gaps[-1] *= _UNDECIDED
             # Near 0 the user's own tolerance is not met, so the search gets its whole opening.
             within = (
                 self._atol + self._floor * (nit >= _OPENING) + np.nan_to_num(self._tol * abs(values.mean()))
