@@ -22,6 +22,7 @@ _THROW = (
     "coa: Equinox raised this at one of the points. If it comes from diffrax, Optimistix or Lineax, pass "
     "throw=False to the solve, and return NaN where its result is not successful; the search then goes on"
 )
+_NO_ARGS = "coa: a constraint gets only x, not args. If it needs them, return it in an Evaluation"
 
 
 def explains_errors(*, traceable: bool) -> Callable[[Callable[P, T]], Callable[P, T]]:
@@ -42,6 +43,8 @@ def explains_errors(*, traceable: bool) -> Callable[[Callable[P, T]], Callable[P
                     error.add_note(f"coa: {_USE_SOLVE}")
                 if "EquinoxRuntimeError" in f"{type(error).__name__} {error}":
                     error.add_note(_THROW)
+                if kwargs.get("constraints") and "required positional argument" in str(error):
+                    error.add_note(_NO_ARGS)
                 raise
 
         return explained

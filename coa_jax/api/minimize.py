@@ -115,6 +115,10 @@ def minimize(
         raise TypeError(f"callback must be a function, not {callback!r}")
     runs = None if runs is None else checks.whole_number("runs", runs, 1, checks.MAX_RUNS)
     workers = worker_pools.parse(workers)
+    if any(isinstance(option, per_run.PerRun) for option in (bounds, max_evals, target, tol, seed)):
+        raise TypeError("a PerRun may stand only in args or as x0; for other things, vmap solve over them")
+    if isinstance(x0, Result):
+        raise TypeError("x0 must be points: give result.x, or for many runs PerRun(result.population)")
     limits = bounds_parser.parse(bounds)
     if limits.traced:
         raise TypeError("minimize cannot run under jit or vmap; use solve there")

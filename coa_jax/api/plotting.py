@@ -21,7 +21,8 @@ def plot_convergence(
     median = (ranked[(runs - 1) // 2] + ranked[runs // 2]) / 2
     (line,) = ax.plot(nfev, median, label=f"median of {runs} runs" if runs > 1 else None)
     if runs > 1:
-        for trimmed, alpha, name in [(runs // 4, 0.3, "middle half"), (0, 0.12, "best to worst")]:
+        bands = [(runs // 4, 0.3, "middle half")] * (runs >= 4) + [(0, 0.12, "best to worst")]
+        for trimmed, alpha, name in bands:
             band = ranked[trimmed], ranked[-1 - trimmed]
             ax.fill_between(nfev, *band, color=line.get_color(), alpha=alpha, linewidth=0, label=name)
         ax.legend(frameon=False)

@@ -24,6 +24,9 @@ def fields_of(outcome: Outcome, layout: Layout, sign: int) -> dict[str, Any]:
     """In the form of the user's bounds, and with the values times `sign`."""
     ledger, members = outcome.ledger, outcome.members.sum(axis=1)
     ranked = np.arange(len(members))[:, None], _ranking(outcome)[:, : members.max()]
+    population, energies = _with_the_best(
+        ledger, members, outcome.population[ranked], outcome.energies[ranked]
+    )
     violation = ledger.score.violation
     return {
         "x": layout.unravel(np.array(ledger.x)),
@@ -32,8 +35,8 @@ def fields_of(outcome: Outcome, layout: Layout, sign: int) -> dict[str, Any]:
         "nfev": ledger.nfev.astype(np.int64),
         "nit": ledger.nit.astype(np.int64),
         "status": outcome.status.astype(np.int64),
-        "population": layout.unravel(outcome.population[ranked]),
-        "population_energies": sign * outcome.energies[ranked],
+        "population": layout.unravel(population),
+        "population_energies": sign * energies,
         "history": _history(ledger, sign),
         "runs": len(ledger.nfev),
         "dtype": ledger.x.dtype,
@@ -44,18 +47,26 @@ def fields_of(outcome: Outcome, layout: Layout, sign: int) -> dict[str, Any]:
 
 
 def what_ran(method: Method, spent_by_engine: Any) -> str:
-    used = (
-        []
-        if spent_by_engine is None
-        else list(itertools.compress(method.engines, spent_by_engine.any(axis=0)))
-    )
-    return name_of(method) + (f" ({', '.join(used)})" if used else "")
+    if spent_by_engine is None or not spent_by_engine.any():
+        return name_of(method)
+    return f"{name_of(method)} ({', '.join(itertools.compress(method.engines, spent_by_engine.any(axis=0)))})"
 
 
 def _ranking(outcome: Outcome) -> np.ndarray:
     """Each run's members from best to worst, and then its other rows. NumPy sorts NaN last."""
     keys = outcome.energies, outcome.violations, ~outcome.members
     return np.lexsort([key for key in keys if key is not None])
+
+
+def _with_the_best(ledger: Ledger, members: np.ndarray, points: np.ndarray, values: np.ndarray) -> tuple:
+    """Where a method has let its best point go, that takes the place of the worst, so that it can go on."""
+    x, value = np.asarray(ledger.x), np.asarray(ledger.score.value)
+    lacking = ~(points == x[:, None]).all(axis=2).any(axis=1) & ~np.isnan(value)
+    moves = lacking[:, None] & (np.arange(values.shape[1]) < members[:, None])
+    return (
+        np.where(moves[..., None], np.concatenate([x[:, None], points], axis=1)[:, :-1], points),
+        np.where(moves, np.column_stack([value, values])[:, :-1], values),
+    )
 
 
 def _history(ledger: Ledger, sign: int) -> History:

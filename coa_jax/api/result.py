@@ -41,8 +41,8 @@ class Result:
         direction: "minimize" or "maximize". Every value here has the sign that the objective gave it.
         method: What ran: the method's name, and for "auto" the methods that it used.
         population: The last members that were evaluated, best first: by violation, then by value. Shorter
-            ones are padded with NaN. `x` may not be among them after a polish or a fresh start, or if the
-            method keeps only its latest points. A member whose value is NaN may be left out.
+            ones are padded with NaN. If the method no longer holds `x`, as after a polish or a fresh start,
+            `x` takes the place of the worst. A member whose value is NaN may be left out.
         population_energies: Their values.
         history: The best value so far at up to 256 moments, as the arrays `nit`, `nfev` and `fun`.
             A run that stopped early repeats its last entry.

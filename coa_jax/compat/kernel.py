@@ -18,6 +18,7 @@ except ImportError:  # it is experimental, and only speed depends on it
     xla_metadata_call = None  # type: ignore[assignment]
 
 _LARGEST_SUM = 4095  # elements; from there on XLA calls a library
+_LARGEST_ARRAY = 2**16  # XLA shares a larger one among threads, and then cannot make one kernel
 
 # Sorts, scatters, matrix products and library calls need kernels of their own.
 _PLAIN_OPERATIONS = frozenset(
@@ -47,6 +48,7 @@ def as_one_kernel(function: Callable) -> Callable:
 def _is_plain(program: Any) -> bool:
     return all(
         eqn.primitive.name in _PLAIN_OPERATIONS
+        and jaxprs.largest_array(eqn) <= _LARGEST_ARRAY
         and not jaxprs.has_an_empty_array(eqn)  # which can abort the compiler
         and not (eqn.primitive.name.startswith("reduce") and jaxprs.largest_array(eqn) > _LARGEST_SUM)
         for eqn in jaxprs.equations_on_cpu(program)

@@ -86,6 +86,12 @@ def test_a_search_goes_on_from_padded_populations(jit):
     assert np.isfinite(seen.population_energies).all()
 
 
+def test_the_population_holds_the_answer_after_a_fresh_start():
+    result = coa.minimize(distance, BOX, coa.PerRun(CENTRES + 0.25), integrality=True, jit=False, **CALL)
+    assert (result.population == result.x[:, None]).all(axis=2).any(axis=1).all()
+    np.testing.assert_array_equal(result.population_energies[:, 0], result.fun)
+
+
 def test_one_named_start_for_each_run():
     starts = coa.PerRun({"a": CENTRES[:, 0], "b": CENTRES[:, 1]})
     result = coa.minimize(lambda p: p["a"], {"a": (-5, 5), "b": (-5, 5)}, x0=starts, max_evals=1, jit=False)
@@ -101,6 +107,7 @@ def test_one_named_start_for_each_run():
         (lambda: coa.minimize(distance, BOX, coa.PerRun(CENTRES), runs=2), "runs=2, but a PerRun has 3"),
         (lambda: coa.minimize(distance, BOX, coa.PerRun(CENTRES), x0=coa.PerRun(CENTRES[:2])), "same number"),
         (lambda: coa.minimize(np.sum, BOX, x0=coa.PerRun(2 * CENTRES), jit=False), "outside the bounds"),
+        (lambda: coa.minimize(np.sum, BOX, target=coa.PerRun([1, 2])), "only in args or as x0"),
         (lambda: coa.solve(distance, BOX, jax.random.key(0), args=coa.PerRun(CENTRES)), "vmap over"),
         (lambda: coa.Optimizer(BOX, x0=coa.PerRun(CENTRES)), "an Optimizer for each"),
     ],

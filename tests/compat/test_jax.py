@@ -108,6 +108,11 @@ def test_a_small_loop_is_one_kernel_or_else_the_same_loop(monkeypatch, available
     assert "xla_cpu_small_call" not in jax.jit(kernel.as_one_kernel(jnp.sort)).lower(X).as_text()
 
 
+@pytest.mark.parametrize(("size", "plain"), [(0, False), (8, True), (2**17, False)])
+def test_empty_and_large_arrays_are_kept_out_of_one_kernel(size, plain):
+    assert kernel._is_plain(jax.make_jaxpr(lambda x: x + 1)(np.zeros(size))) == plain
+
+
 def test_a_program_survives_as_bytes_only_with_its_machine_code(capfd):
     # A constant that no cache has seen, and enough work for JAX to hand it to another thread.
     device, factor = jax.devices()[0], np.random.default_rng().random()

@@ -91,7 +91,7 @@ def check_every_claim(result, record, ends, tolerance):
     nearest = abs(result.population[:, None] - points[None]).max(2).argmin(1)
     close(result.population, points[nearest])
     close(result.population_energies, values[nearest])
-    assert (np.diff(result.population_energies) >= 0).all()
+    assert (np.diff(result.population_energies) >= 0).all() and result.population_energies[0] == result.fun
 
     nit, nfev, best = result.history
     assert (nit[-1], nfev[-1]) == (result.nit, result.nfev)

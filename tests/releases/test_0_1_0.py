@@ -41,12 +41,17 @@ def unpickle(name):
 
 
 def by_value(figures):
-    """In 0.1.0, most methods list their members in no order."""
+    """In 0.1.0, most methods list their members in no order, and the best point may be missing."""
     if "population" not in figures:
         return figures
     points, values = (np.array(figures[name]) for name in ("population", "population_energies"))
     order = np.argsort(values, kind="stable")
     points, values = np.take_along_axis(points, order[..., None], -2), np.take_along_axis(values, order, -1)
+    for run in np.ndindex(values.shape[:-1]):
+        if (fun := np.array(figures["fun"])[run]) < values[run][0] and not np.any(figures["maxcv"]):
+            last = np.isfinite(values[run]).sum()
+            points[run][:last] = [np.array(figures["x"])[run], *points[run][: last - 1]]
+            values[run][:last] = [fun, *values[run][: last - 1]]
     return figures | {"population": points, "population_energies": values}
 
 
