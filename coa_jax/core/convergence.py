@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.core.ledger import Ledger
-from coa_jax.methods.parts import ordering
 from coa_jax.methods.parts.indexing import count_up
 from coa_jax.methods.protocol import Population
 
@@ -27,8 +26,11 @@ class Tolerance(NamedTuple):
 
 
 def has_converged(witnesses: list[Population], ledger: Ledger, within: Array) -> Array:
-    agreed = jnp.stack([_most_agree(population, within) for population in witnesses]).any()
-    return agreed & ((ledger.improved_at > 0) | (ledger.nit >= _PLATEAU))
+    agreed = jnp.stack(
+        [_most_agree(population, ledger.score.value, within) for population in witnesses]
+    ).any()
+    has_looked = (ledger.nit >= _PLATEAU) & (ledger.nfev >= _PLATEAU * (len(ledger.x) + 20))
+    return agreed & ((ledger.improved_at > 0) | has_looked)
 
 
 def late_gain(ledger: Ledger) -> tuple[Array, Array]:
@@ -39,10 +41,10 @@ def late_gain(ledger: Ledger) -> tuple[Array, Array]:
     return abs(ledger.history_values[slot] - ledger.score.value), ledger.nit - nit[slot]
 
 
-def _most_agree(population: Population, within: Array) -> Array:
+def _most_agree(population: Population, best: Array, within: Array) -> Array:
     _, scores, size = population
     live = count_up(len(scores.value)) < size
-    near = live & (abs(scores.value - scores.take(ordering.best(scores, live)).value) <= within)
+    near = live & (abs(scores.value - best) <= within)
     if scores.violation is not None:
         near &= scores.violation == 0
     return 2 * near.sum(dtype=jnp.int32) > size

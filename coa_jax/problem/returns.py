@@ -20,11 +20,14 @@ def values(convention: Convention, output: Any, count: int, xp: Any) -> Any:
     wanted = "one real number" if one else f"one real number for each of its {count} points"
     array = real_array(output, xp, f"the objective must return {wanted}")
     if array.size != count or max(array.shape, default=1) != count:
-        raise ValueError(f"the objective must return {wanted}, but it returned {_describe(output)}")
+        hint = "; for more outputs, return an Evaluation" * (one and isinstance(output, tuple))
+        raise ValueError(f"the objective must return {wanted}, but it returned {_describe(output)}{hint}")
     return array.reshape(count)
 
 
 def constraint_table(convention: Convention, output: Any, count: int, xp: Any) -> Any:
+    if isinstance(output, Mapping):
+        return own_table(convention, output, count, xp)
     array = real_array(output, xp, "a constraint must return real numbers")
     if array.dtype == bool:
         raise TypeError("a constraint must return a number that is ≤ 0 where it holds, not a bool")

@@ -100,7 +100,7 @@ class Slot:
         if self.shape not in (array.shape, array.shape[1:]) and not array.size == self.size == 1:
             raise ValueError(
                 f"{name} has shape {array.shape} for {self.name}, whose shape is {self.shape}; "
-                "give one point, or several along a leading axis"
+                "give one point, or several along a leading axis, or for each run its own in a PerRun"
             )
         return array.reshape(-1, self.size)
 

@@ -84,8 +84,10 @@ class Pending:
         flags = storage.unpack(
             "pending", arrays, like | {"known": np.zeros(rows, bool), "simulated": np.True_}
         )
-        unread = first_batch and found.inequalities is None
-        if unread and found.violation is not None:  # version 1 read constraints without keeping them
+        unread = first_batch and (found.inequalities is None or _may_have_failed(found))
+        if (
+            unread and found.violation is not None and found.inequalities is None
+        ):  # version 1 read constraints without keeping them
             unread = bool(np.isinf(found.violation[flags["known"]]).all())
         return cls(found, flags["known"], Infos(arrays), first_batch, unread, bool(flags["simulated"]))
 
@@ -103,8 +105,14 @@ class Pending:
     def _widen(self, like: Measurement) -> None:
         rows, dtype = len(self.known), self.found.value.dtype
         g, h = (np.full((rows, table.shape[1]), np.nan, dtype) for table in like[2:])
-        self.found, self.may_widen = self.found._replace(inequalities=g, equalities=h), False
+        self.found = self.found._replace(inequalities=g, equalities=h)
+        self.may_widen = _may_have_failed(like)
 
 
 def _unless_barred(found: Measurement) -> np.ndarray:
     return np.where(np.isnan(found.value), found.violation, np.inf)
+
+
+def _may_have_failed(found: Measurement) -> bool:
+    """In every row. A function that fails may give one NaN in place of all its values."""
+    return bool(np.isnan(np.concatenate(found[2:], axis=1)).any(axis=1).all())

@@ -75,16 +75,17 @@ def next_episode(state: AutoState, task: Task, opening: Array, key: Array) -> Au
     engine = jnp.where(refines, DESCENDING, jnp.where(due, EVOLVING, samples.astype(jnp.int32)))
     hopping = (engine == DESCENDING) & ~refines & ~confirming & (state.episodes[DESCENDING] % 2 == 0)
 
-    draw, record = Draws(key, task, 1, scalars=3, vectors=1, coins=1), state.optima.points[0]
+    draw, record = Draws(key, task, 1, scalars=4, vectors=2, coins=1), state.optima.points[0]
     anywhere, middle = draw.points()[0], task.low / 2 + task.high / 2
     start = jnp.where(hopping, _hop(record, anywhere, draw, task), anywhere)
     # The first samples are wide, to see the landscape's trend. Later ones may be ten times narrower.
     first = state.episodes[SAMPLING] == 0
     mean = middle + jnp.where(first, 0.5 * (record - middle), 0.8 * (anywhere - middle))
     deviation = 0.4 * jnp.where(first, 1, 0.1 ** draw.uniform()[0])
+    rough = state.descent.rough & (state.engine != EVOLVING)  # the last descent tries everything
     return state._replace(
         engine=engine,
-        descent=descent.start(jnp.where(refines, best.points[0], start), state.descent.here.measured),
+        descent=descent.start(jnp.where(refines, best.points[0], start), state.descent.here.measured, rough),
         strategy=Strategy.around(mean, deviation, task),
         hopping=hopping,
         episodes=state.episodes + (count_up(3) == engine),
@@ -114,14 +115,24 @@ def _is_confirming(state: AutoState) -> Array:
 
 def _hop(x: Array, anywhere: Array, draw: Draws, task: Task) -> Array:
     """Move a variable or two part of the way, so that a descent finds an optimum next to the best."""
-    step = (anywhere - x) * 0.05 ** draw.uniform()[0]
-    if task.whole is not None:
+    step, moves = (anywhere - x) * 0.05 ** draw.uniform()[0], draw.crossings(1 / task.dim)[0]
+    if task.whole is not None:  # no descent moves these, so most hops do
         step = jnp.where(task.whole, jnp.sign(step) * jnp.maximum(abs(step), 1), step)
-    return jnp.clip(jnp.where(draw.crossings(1 / task.dim)[0], x + step, x), task.low, task.high)
+        claims = jnp.where(task.whole & (task.high - task.low > 1), draw.uniforms()[0], 0)
+        moves = jnp.where(draw.uniform()[0] < 0.6, claims == claims.max(), moves)
+    return jnp.clip(jnp.where(moves, x + step, x), task.low, task.high)
+
+
+def _descents_suffice(state: AutoState, task: Task) -> Array:
+    """A population can hardly follow equalities, so descents that meet them keep the whole budget."""
+    measured, whole = state.descent.here.measured, 0 if task.whole is None else task.whole.sum()
+    return (measured.equalities.size > 0) & (state.optima.scores.violation[0] == 0) & (2 * whole <= task.dim)
 
 
 def _is_past(openings: Array | float, state: AutoState, task: Task, opening: Array) -> Array:
     """Whether COA+ is due, once this many openings have gone by."""
     length = jnp.maximum(opening * task.budget.astype(opening.dtype), _LEAST_OPENING * task.dim)
     waiting = (state.episodes[EVOLVING] == 0) & (task.progress < _LATEST_EVOLUTION)
+    if state.constrained and state.descent.here.measured.equalities is not None:
+        waiting &= ~_descents_suffice(state, task)
     return waiting & (task.spent.astype(opening.dtype) > openings * length)

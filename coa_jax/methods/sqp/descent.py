@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.parts import differences, ordering, polyhedron
@@ -17,6 +18,7 @@ from coa_jax.methods.sqp.model import Model
 # Forward differences serve until their error shows. Central ones follow, and last wide ones, which see
 # through the rounding or the tolerances of a simulation. These are the powers of ε in their steps.
 _POWERS = (1 / 2, 1 / 2, 1 / 3, 1 / 5)
+_WIDEST = len(_POWERS) - 1
 
 
 class Descent(NamedTuple):
@@ -27,17 +29,21 @@ class Descent(NamedTuple):
     known: Array  # whether `here` has been evaluated
     probing: Array  # whether the next batch is one of differences
     accuracy: Array  # an index into _POWERS
+    rough: Array  # whether the widest differences have led far from where the others stalled
     restoring: Array  # whether the value is set aside, after a stall outside the constraints
     iterations: Array
     done: Array
 
 
-def start(x: Array, like: Measurement) -> Descent:
+def start(x: Array, like: Measurement, rough: ArrayLike = False) -> Descent:
     """From a point that the first batch will evaluate. `like` is any one point's measurement."""
     here = Point(x, jax.tree.map(lambda field: jnp.full_like(field, jnp.nan), like))
     zero, no = jnp.int32(0), jnp.zeros((), bool)
     model = Model.blank(x, like.constraints)
-    return Descent(here, model, Line.blank(here), jnp.zeros_like(x), no, ~no, zero, no, zero, no)
+    accuracy = zero + _WIDEST * (no | rough)
+    return Descent(
+        here, model, Line.blank(here), jnp.zeros_like(x), no, ~no, accuracy, no | rough, no, zero, no
+    )
 
 
 def rows(dim: int) -> int:
@@ -88,7 +94,7 @@ def lags(state: Descent, rival: Score, patient: Array) -> Array:
     if rival.violation is not None:
         lag = jnp.where(rival.violation == 0, lag, 0)
     hopeless = ~patient & ~state.probing & (state.iterations > 2) & (lag > 1e4 * abs(state.line.slope))
-    return hopeless | ((lag > 0) & (state.accuracy > 0) & (state.iterations > 1))
+    return hopeless | ((lag > 0) & (state.accuracy > 0) & ~state.rough & (state.iterations > 1))
 
 
 def _neighbours(state: Descent, task: Task) -> tuple[Array, Array]:
@@ -153,6 +159,7 @@ def _move(state: Descent, task: Task) -> Descent:
     )
     gain = line.merit(here, here.measured) - line.merit(here, there.measured)
     stalled = ~((abs(shift) > resolution).any() & (gain > 4 * eps * abs(jnp.nan_to_num(here.measured.value))))
+    stalled |= (line.trials > 2) & (gain < 0.02 * line.promised)  # the gradient was mostly noise
     restores = restored = jnp.zeros((), bool)
     if (violation := there.measured.violation) is not None:
         stalled &= ~(violation < here.measured.violation / 2)
@@ -163,6 +170,8 @@ def _move(state: Descent, task: Task) -> Descent:
     spoilt = ~jnp.isfinite(line.direction).all() & (state.model.updates > 0)
     forgets = spoilt | restores | (jnp.isnan(here.measured.value) & ~jnp.isnan(there.measured.value))
     accuracy = state.accuracy + (stalled & ~forgets)
+    forgets |= (accuracy == _WIDEST) & (state.accuracy < _WIDEST)  # it may have learnt from noise
+    far = (state.accuracy == _WIDEST) & (abs(shift) > 10 * _steps(state, task)).any() & ~state.restoring
     failed = ~ordering.better(there.measured.score, ordering.failed(there.measured.score))
     return state._replace(
         here=there._replace(
@@ -172,6 +181,7 @@ def _move(state: Descent, task: Task) -> Descent:
         last_step=jnp.where((widths > 0) & ~stalled, shift / widths, 0),
         probing=jnp.ones((), bool),
         accuracy=accuracy,
+        rough=state.rough | far,
         restoring=state.restoring | restores,
         iterations=state.iterations + 1,
         done=(accuracy >= len(_POWERS)) | failed | restored | ~widths.any(),

@@ -34,6 +34,7 @@ class Line(NamedTuple):
     margins: Array
     free: Array  # whether no constraint limits the step
     best: Point
+    promised: Array  # the gain that the slope foretold for it
     trials: Array
     correcting: Array  # whether the next trial needs a bend
     settled: Array
@@ -45,7 +46,7 @@ class Line(NamedTuple):
             jnp.zeros((), bool),
             jnp.zeros_like(here.measured.constraints),
         )
-        return cls(zero, zero, zero[0] + 1, zero[0], none, none, no, here, jnp.int32(0), no, no)
+        return cls(zero, zero, zero[0] + 1, zero[0], none, none, no, here, zero[0], jnp.int32(0), no, no)
 
     def along(self, here: Point, step: Array, slopes: Array, multipliers: Array, margins: Array) -> "Line":
         """The next line, with Powell's rule for the penalties."""
@@ -95,6 +96,7 @@ class Line(NamedTuple):
         return self._replace(
             length=self.length * jnp.where(correcting, 1, share),
             best=choose(gains, trial, self.best),
+            promised=jnp.where(gains, -self.slope * self.length, self.promised),
             trials=self.trials + 1,
             correcting=correcting,
             settled=jnp.where(gains, ~self.free | (abs(share - 1) < _CLOSE_ENOUGH), moved),
