@@ -70,7 +70,9 @@ def next_episode(state: AutoState, task: Task, opening: Array, key: Array) -> Au
     # Descents go on while they agree. Then each engine has a share: samples cope with rough values, and
     # descents with constraints.
     confirming, (descended, sampled, _) = _is_confirming(state), state.spent
-    samples = ~confirming & (8 * sampled < descended if state.constrained else sampled < 2 * descended)
+    samples = ~confirming & (sampled < 2 * descended)
+    if state.constrained:
+        samples = (8 * sampled < descended) & (state.starts >= WITNESSES) & ~_needs_descents(state, task)
     due = _is_past(jnp.where(confirming & (state.starts > 1), _OVERTIME, 1), state, task, opening)
     engine = jnp.where(refines, DESCENDING, jnp.where(due, EVOLVING, samples.astype(jnp.int32)))
     hopping = (engine == DESCENDING) & ~refines & ~confirming & (state.episodes[DESCENDING] % 2 == 0)
@@ -123,16 +125,16 @@ def _hop(x: Array, anywhere: Array, draw: Draws, task: Task) -> Array:
     return jnp.clip(jnp.where(moves, x + step, x), task.low, task.high)
 
 
-def _descents_suffice(state: AutoState, task: Task) -> Array:
-    """A population can hardly follow equalities, so descents that meet them keep the whole budget."""
-    measured, whole = state.descent.here.measured, 0 if task.whole is None else task.whole.sum()
-    return (measured.equalities.size > 0) & (state.optima.scores.violation[0] == 0) & (2 * whole <= task.dim)
+def _needs_descents(state: AutoState, task: Task) -> Array:
+    """A population can hardly follow equalities. But descents cannot move whole variables."""
+    equalities, whole = state.descent.here.measured.equalities, 0 if task.whole is None else task.whole.sum()
+    return jnp.asarray(equalities is not None and equalities.size > 0) & (2 * whole <= task.dim)
 
 
 def _is_past(openings: Array | float, state: AutoState, task: Task, opening: Array) -> Array:
     """Whether COA+ is due, once this many openings have gone by."""
     length = jnp.maximum(opening * task.budget.astype(opening.dtype), _LEAST_OPENING * task.dim)
     waiting = (state.episodes[EVOLVING] == 0) & (task.progress < _LATEST_EVOLUTION)
-    if state.constrained and state.descent.here.measured.equalities is not None:
-        waiting &= ~_descents_suffice(state, task)
+    if state.constrained:
+        waiting &= ~(_needs_descents(state, task) & (state.optima.scores.violation[0] == 0))
     return waiting & (task.spent.astype(opening.dtype) > openings * length)

@@ -164,7 +164,7 @@ def _move(state: Descent, task: Task) -> Descent:
     if (violation := there.measured.violation) is not None:
         stalled &= ~(violation < here.measured.violation / 2)
         # A kink or a jump in the value can hold a descent just outside the constraints.
-        restores = stalled & (violation > 0) & (state.accuracy > 0) & ~jnp.isnan(there.measured.value)
+        restores = stalled & (violation > 0) & (state.accuracy == _WIDEST) & ~jnp.isnan(there.measured.value)
         restored = state.restoring & (violation == 0)
     # A Hessian that rounding has spoilt gives no direction, and one learnt without values is no use later.
     spoilt = ~jnp.isfinite(line.direction).all() & (state.model.updates > 0)
