@@ -22,6 +22,8 @@ GROUPS = {
         "tests/api/test_pure.py::test_solve_steps_and_minimize_are_one_search",
         "tests/cli/test_run.py::test_json_and_plot_agree_with_the_library",
         "tests/compat/",
+        "tests/methods/test_auto.py::test_the_vessel",
+        "tests/problem/test_evaluation.py::test_one_call",
         "tests/problem/test_objective.py::test_a_float64_array_serves",
         "tests/problem/test_objective.py::test_arrays_inside_jitted_functions_are_told_apart",
         "tests/problem/test_objective.py::test_what_cannot_be_compiled_runs_on_the_host",

@@ -57,7 +57,7 @@ def as_text(result: Any) -> str:
 def advise(result: Any) -> str:
     """What to try, after a near miss of the constraints, or if a limit cut short runs that were improving."""
     if np.all(result.status == Status.INFEASIBLE) and np.min(result.maxcv) < _NEAR_MISS:
-        return "An equality must hold to 1e-6. If its noise is larger, divide it by its typical size or give it a band."
+        return "If an equality is noisier than its tolerance of 1e-6, rescale it or give it a band."
     cut = np.isin(result.status, (Status.BUDGET, Status.TIME))
     gains = np.where(cut & ~np.asarray(result.converged, bool), result._late_gain, 0)
     if not (count := int(np.count_nonzero(gains))):

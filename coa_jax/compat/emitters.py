@@ -1,6 +1,6 @@
 """XLA's older way of emitting CPU code, which compiles many small kernels in a third of the time.
 
-It rounds differently, so it is only for searches that version 0.1.0 could not run.
+It rounds differently, so searches that version 0.1.0 could run get it only with XLA's optimisations off.
 """
 
 from typing import Any

@@ -76,6 +76,12 @@ def test_tol_waits_for_several_starts_to_agree():
     assert easy.nfev < 3000 < hard.nfev and max(easy.fun, hard.fun) < 1.0
 
 
+def test_starts_that_agree_on_a_plateau_do_not_stop_a_run_that_has_left_it():
+    for seed in range(5):
+        result = minimize(lambda x: min(3, 1 + ((x - CENTRE) ** 2).sum() / 4), tol=1e-6, seed=seed)
+        assert result.fun == pytest.approx(1, abs=1e-5)
+
+
 def test_tiny_budgets_and_many_variables_go_to_one_method():
     assert isinstance(AUTO.sized(4, 60), coa.METHODS["coa-surrogate"])
     assert isinstance(AUTO.sized(301, 10**6), coa.COAPlus)
@@ -100,6 +106,15 @@ def test_the_vessel_with_an_equality_in_any_units(factors):
         assert max(vessel(*result.x)[1]) <= 0 and abs(vessel(*result.x)[2][0]) < 1e-6
 
 
+def test_slight_noise_and_a_bare_nan_do_not_stop_the_descents():
+    call = vessel_call()
+    call["fun"] = lambda x: vessel(*x)[0] * (1 + 1e-6 * np.sin(1e9 * x.sum()))
+    call["constraints"][0] = lambda x: vessel(*x)[1] if x[0] < 6 else np.nan
+    for seed in range(3):
+        result = minimize(**call, x0=[6.1, 1, 50, 50], max_evals=2000, seed=seed)
+        assert result.success and result.fun == pytest.approx(5885.3328, rel=1e-4)
+
+
 def test_it_agrees_with_slsqp_on_convex_problems():
     for seed in range(8):
         rng = np.random.default_rng(seed)
@@ -120,9 +135,9 @@ def test_it_agrees_with_slsqp_on_convex_problems():
 
 
 def test_a_stop_within_any_engine_resumes_to_the_same_bits(tmp_path):
-    call = vessel_call() | {"max_evals": 2000}
+    call = {"fun": rastrigin, "max_evals": 3000}
     expected, fun = minimize(**call), Recorder(call.pop("fun"))
-    for stop in 5, 40, 700, 1500:
+    for stop in 5, 40, 500, 2000:
         with pytest.raises(ZeroDivisionError):
             minimize(
                 lambda x, stop=stop: fun(x) if len(fun.values) < stop else 1 / 0,

@@ -42,7 +42,8 @@ class Build:
         self._future: Future | None = None
         is_large = any(map(_makes_large_programs, jax.tree.leaves((arguments, about), _makes_large_programs)))
         self._small &= not is_large
-        self._options = emitters.quick_options(device) if is_large else {}
+        hurried = is_large or jax.config.values["jax_disable_most_optimizations"]
+        self._options = emitters.quick_options(device) if hurried else {}
 
     @functools.cached_property
     def shapes(self) -> Any:
