@@ -1,7 +1,6 @@
 """An outside program as an objective."""
 
 import contextlib
-import errno
 import math
 import re
 import signal
@@ -10,9 +9,10 @@ import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from coa_jax.cli import numerals, programs, words
+from coa_jax.cli.metrics import Metric
 from coa_jax.cli.output import Reader
 from coa_jax.runtime.processes import ProcessGroups
 
@@ -38,9 +38,16 @@ class Command:
     Attributes:
         name: The command line.
         checksum: Of the program, and of the files that the line names.
+        metric: The name whose last value counts, on either stream, in place of the last line.
     """
 
-    def __init__(self, line: str, timeout: float | None = None, max_failures: int | None = None) -> None:
+    def __init__(
+        self,
+        line: str,
+        timeout: float | None = None,
+        max_failures: int | None = None,
+        metric: str | None = None,
+    ) -> None:
         self._words = words.split(line)
         if not any("{x}" in word for word in self._words[1:]):
             raise ValueError('the command must say where the point goes, as in "./simulate {x}"')
@@ -49,6 +56,7 @@ class Command:
             self._words[0] = self._program
         self._files = programs.named_files([self._program, *self._words[1:]])
         self.name, self.checksum = line, programs.checksum(self._files)
+        self.metric = None if metric is None else Metric(metric).name
         self._timeout, self._max_failures, self._silence = timeout, max_failures, _FIRST_SILENCE
         self._groups, self._lock, self._closed = ProcessGroups(), threading.Lock(), False
         self._failures, self._any_value = 0, False
@@ -65,15 +73,18 @@ class Command:
         arguments = []
         for word in self._words:
             arguments += numbers if word == "{x}" else [word.replace("{x}", ",".join(numbers))]
+        metric = None if self.metric is None else Metric(self.metric)
         try:
-            output, complaint, status = self._run(arguments)
+            output, complaint, status = self._run(arguments, metric)
         except subprocess.TimeoutExpired:
             return self._failed(arguments, f"it took more than {self._timeout:g} s")
         if self._closed:
             return math.nan
         if status != 0:
-            return self._failed(arguments, f"{_ending(status)}: {complaint[:200]}".rstrip(": "))
-        if (value := _number(output)) is None:
+            return self._failed(arguments, ending(status, complaint))
+        if metric and (metric.doubt or not metric.values):
+            return self._failed(arguments, metric.doubt or metric.why_missing())
+        if (value := metric.values[-1] if metric else number(output)) is None:
             return self._failed(arguments, f"its last line, {output[:200]!r}, is not a number")
         if math.isnan(value):
             return self._failed(arguments, _PRINTED_NAN)
@@ -95,18 +106,18 @@ class Command:
         self._closed = True
         self._groups.close()
 
-    def _run(self, arguments: list[str]) -> tuple[str, str, int]:
+    def _run(self, arguments: list[str], metric: Metric | None) -> tuple[str, str, int]:
         """The last lines of output and of errors, and the exit status."""
+        process = programs.start(self._groups, arguments, self._program, merged=metric is not None)
+        output = Reader(process.stdout, metric.feed) if metric else Reader(process.stdout)
+        errors, whole = Reader(process.stderr), False
+
+        def has_value() -> bool:
+            return bool(metric.values) if metric else number(output.last_line) is not None
+
         try:
-            process = self._groups.start(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, bufsize=0)
-        except OSError as error:
-            if error.errno != errno.ENOEXEC:
-                raise
-            raise ValueError(programs.why_not_executable(self._program)) from None
-        output, errors, whole = Reader(process.stdout), Reader(process.stderr), False
-        try:
-            whole = self._wait(process, output, errors)
-            return output.last_line, errors.last_line, process.returncode
+            whole = self._wait(process, output, errors, has_value)
+            return output.last_line, (output if metric else errors).last_line, process.returncode
         finally:
             if whole:  # a server that it started, with its output elsewhere, may serve the next call
                 self._groups.forget_finished()
@@ -114,7 +125,9 @@ class Command:
                 self._groups.end(process)
                 output.abandoned = errors.abandoned = True
 
-    def _wait(self, process: subprocess.Popen, output: Reader, errors: Reader) -> bool:
+    def _wait(
+        self, process: subprocess.Popen, output: Reader, errors: Reader, has_value: Callable[[], bool]
+    ) -> bool:
         """Until the call is over. False if something in the background still holds its pipes."""
         deadline, exited = time.monotonic() + (self._timeout or math.inf), math.inf
         while output.is_alive() or errors.is_alive():
@@ -125,7 +138,7 @@ class Command:
             if not (output.is_alive() or errors.is_alive()):
                 break
             # A launcher's value may come from the process that it left behind.
-            answered = process.returncode or not output.is_alive() or _number(output.last_line) is not None
+            answered = process.returncode or not output.is_alive() or has_value()
             quiet_since_exit = output.heard <= exited + _LATER_SILENCE
             if answered and now - max(exited, output.heard) >= self._silence:
                 if quiet_since_exit and not process.returncode:
@@ -161,14 +174,16 @@ class Command:
         return math.nan
 
 
-def _number(line: str) -> float | None:
+def number(line: str) -> float | None:
     try:
         return numerals.real(line)
     except ValueError:
         return None
 
 
-def _ending(status: int) -> str:
+def ending(status: int, complaint: str) -> str:
+    """Why a program failed, with its last line."""
+    cause = f"exit status {status}"
     with contextlib.suppress(ValueError):
-        return f"ended by {signal.Signals(-status).name}"
-    return f"exit status {status}"
+        cause = f"ended by {signal.Signals(-status).name}"
+    return f"{cause}: {complaint[:200]}".rstrip(": ")

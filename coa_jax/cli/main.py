@@ -27,6 +27,7 @@ def _run_arguments(add: Callable) -> None:
         nargs="?",
     )
     add("--command", 'a program that prints its value, such as "./simulate {x}"')
+    add("--metric", "read the value from a line such as NAME=0.3, not from the last line", metavar="NAME")
     add(
         "--bounds",
         "one pair for all variables, or one for each joined by commas",

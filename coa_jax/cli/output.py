@@ -7,18 +7,18 @@ import selectors
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO
 
 _CHUNK = 2**16  # bytes
 _LONGEST_LINE = 2**13  # far more than any number needs
-_ESCAPE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|[()][0-9A-Z]|\][^\x07\x1b\n]*(?:\x07|\x1b\\))")
+ESCAPE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|[()][0-9A-Z]|\][^\x07\x1b\n]*(?:\x07|\x1b\\))")
 _UNFINISHED_ESCAPE = re.compile(r"\x1b[\[()]?[0-?]*\Z")
 
 
 def tail(text: str) -> str:
     """What decides the last line that is not blank, whatever follows. Colours are dropped."""
-    text = _ESCAPE.sub("", text)
+    text = ESCAPE.sub("", text)
     unfinished = _UNFINISHED_ESCAPE.search(text, max(len(text) - 64, 0))
     end = unfinished.start() if unfinished else len(text)
     body = text[:end].rstrip()
@@ -32,14 +32,16 @@ def tail(text: str) -> str:
 class Reader(threading.Thread):
     """Empties a pipe and closes it. A thread, because Windows cannot wait on several pipes.
 
+    `listen` gets all the text, piece by piece, and a line break at its end.
+
     Attributes:
         heard: When the latest output came.
         abandoned: Set it to let go of a pipe that some process still holds.
     """
 
-    def __init__(self, pipe: IO[bytes] | None) -> None:
+    def __init__(self, pipe: IO[bytes] | None, listen: Callable[[str], None] = lambda _: None) -> None:
         super().__init__(daemon=True)
-        self._pipe, self._tail = pipe, ""
+        self._pipe, self._listen, self._tail = pipe, listen, ""
         self.heard, self.abandoned = time.monotonic(), False
         self.start()
 
@@ -50,13 +52,16 @@ class Reader(threading.Thread):
     def run(self) -> None:
         if self._pipe is None:
             return
-        decoder = None
+        decoder, text = None, "\n"
         with self._pipe:
             for chunk in self._chunks(self._pipe.fileno()):
                 if decoder is None:
                     wide = chunk.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
                     decoder = codecs.getincrementaldecoder("utf-16" if wide else "utf-8-sig")("replace")
-                self._tail, self.heard = tail(self._tail + decoder.decode(chunk)), time.monotonic()
+                self._listen(text := decoder.decode(chunk))
+                self._tail, self.heard = tail(self._tail + text), time.monotonic()
+        if not text.endswith("\n"):
+            self._listen("\n")
 
     def _chunks(self, descriptor: int) -> Iterator[bytes]:
         if sys.platform == "win32":

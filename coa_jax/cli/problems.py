@@ -29,10 +29,12 @@ def choose(options: argparse.Namespace) -> Problem:
         if options.command is None:
             raise ValueError("--max-failures goes with --command")
         patience = checks.whole_number("--max-failures", patience, 1, checks.MAX_EVALS)
+    if options.metric is not None and options.command is None:
+        raise ValueError("--metric goes with --command")
     if options.command is not None:
         if name is not None:
             raise ValueError(f"give either a problem ({name}) or --command")
-        command = Command(options.command, options.timeout, patience)
+        command = Command(options.command, options.timeout, patience, options.metric)
         return Problem(options.command, command, _spread(bounds, dim))
     if name is not None and ".py" in name:
         return Problem(name, _load(name), _spread(bounds, dim))

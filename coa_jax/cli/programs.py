@@ -2,13 +2,18 @@
 
 import codecs
 import contextlib
+import errno
 import hashlib
 import itertools
 import os
 import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
+from typing import Any
+
+from coa_jax.runtime.processes import ProcessGroups
 
 _LARGEST_HASHED = 2**26  # bytes; a larger file goes by its size and date
 _CRLF = "has Windows line endings (CRLF); save it with LF, or run dos2unix on it"
@@ -34,6 +39,19 @@ def _advice(name: str) -> str:
     if _is_file(name):
         return f"; write ./{name}" if os.access(name, os.X_OK) else f"; run chmod +x {name}"
     return f"; to set a variable, begin with env {name}" if re.match(r"\w+=", name) else ""
+
+
+def start(
+    groups: ProcessGroups, arguments: list[str], path: str, merged: bool, **options: Any
+) -> subprocess.Popen:
+    """With pipes for its output and its errors, or one for both if they are `merged`."""
+    errors = subprocess.STDOUT if merged else subprocess.PIPE
+    try:
+        return groups.start(arguments, stdout=subprocess.PIPE, stderr=errors, bufsize=0, **options)
+    except OSError as error:
+        if error.errno != errno.ENOEXEC:
+            raise
+        raise ValueError(why_not_executable(path)) from None
 
 
 def why_not_executable(path: str) -> str:
