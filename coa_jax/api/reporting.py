@@ -43,6 +43,7 @@ def fields_of(outcome: Outcome, layout: Layout, sign: int) -> dict[str, Any]:
         "_members": members,
         "converged": None if outcome.converged is None else np.array(outcome.converged),
         "_late_gain": np.array(outcome.late_gain),
+        "_hits": outcome.hits,
     }
 
 

@@ -82,6 +82,7 @@ class Result:
     method: str | None = None
     _infos: list | None = None
     _late_gain: Any = 0
+    _hits: Any = None
 
     @property
     def info(self) -> Any:

@@ -48,6 +48,7 @@ class Outcome(NamedTuple):
     converged: Any
     late_gain: Any  # as in `convergence.late_gain`, and 0 if it is within the tolerance
     spent_by_engine: Any
+    hits: Any = None
 
     def tolerances_of(self, run: int) -> Any:
         return None if self.tolerances is None else self.tolerances[run]
@@ -78,6 +79,7 @@ def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
         converged=converged,
         late_gain=jnp.where(gain > within, gain, 0),
         spent_by_engine=plan.method.spent_by_engine(run.state),
+        hits=run.hits,
     )
 
 

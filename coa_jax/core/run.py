@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from jax import Array
 
 from coa_jax.core.convergence import Tolerance
+from coa_jax.core.hits import Hits
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.repair import Tangent
 from coa_jax.core.scaling import Scales
@@ -26,6 +27,7 @@ class Plan(NamedTuple):
     relax: Any = False  # whether violations are forgiven at first
     tol: Tolerance | None = None
     numbered: Any = None  # anything but None, if each run must know its number
+    targets: Any = None  # the values whose first hits are noted
 
 
 class Run(NamedTuple):
@@ -36,3 +38,4 @@ class Run(NamedTuple):
     scales: Scales | None = None  # None unless each constraint's value is known
     tangent: Tangent | None = None  # None unless points are repaired
     number: Any = None  # None unless the plan is `numbered`
+    hits: Hits | None = None  # None unless the plan has `targets`

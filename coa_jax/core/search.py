@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.core import epsilon, repair, restarts, stopping
+from coa_jax.core.hits import Hits
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.repair import Tangent
 from coa_jax.core.run import Plan, Run
@@ -64,6 +65,8 @@ def begin(plan: Plan, number: Array, batch: Batch, found: Measurement) -> Run:
         tangent = Tangent.first(task, points, batch.mask, found)
     state = plan.method.init(task, batch, _for_method(plan, found))
     run = Run(_run_key(plan, number), ledger, state, slack, scales, tangent)
+    if plan.targets is not None:
+        run = run._replace(hits=Hits.blank(plan.targets).record(plan.targets, strict, batch.mask, 0))
     return run if plan.numbered is None else run._replace(number=number)
 
 
@@ -90,6 +93,8 @@ def tell(plan: Plan, run: Run, batch: Batch, found: Measurement, probing: bool =
     strict, found = judge(run.scales, found)
     points, tangent = plan.box.decode(batch.points), run.tangent
     ledger = run.ledger.record(points, strict, batch.mask, plan.budget)
+    if run.hits is not None:
+        run = run._replace(hits=run.hits.record(plan.targets, strict, batch.mask, run.ledger.nfev))
     task = task_of(plan, ledger.nfev, run.first_slack)
     if tangent is not None:
         if probing:

@@ -15,6 +15,7 @@ from coa_jax import checks, methods
 from coa_jax.compat.forks import refuse_inherited_backend
 from coa_jax.core import search
 from coa_jax.core.convergence import Tolerance
+from coa_jax.core.hits import Targets
 from coa_jax.core.outcome import Outcome, outcomes
 from coa_jax.core.run import Plan, Run
 from coa_jax.loops import footprint
@@ -131,6 +132,7 @@ def make_plan(
     # A traced budget cannot size an array, so the default one does.
     size = parse_budget(None if is_traced(max_evals) else max_evals, dim)
     budget = _count("max_evals", size if max_evals is None else max_evals)
+    noted, target = target if isinstance(target, Targets) else (None, target)
     return Plan(
         method=methods.prepare(method, dtype, dim, size),
         box=box,
@@ -142,6 +144,7 @@ def make_plan(
         x0=x0,
         relax=functools.reduce(lambda relax, each: each.two_sided | relax, constraints, np.False_),
         tol=parse_tol(tol, dtype),
+        targets=noted and np.array([_at_most("target", value, dtype) for value in noted]),
     )
 
 
