@@ -82,6 +82,7 @@ nav:
           - how-to/sklearn.md
       - Compare:
           - how-to/study.md
+          - how-to/rivals.md
           - how-to/write-a-method.md
       - how-to/examples.md
   - Reference:
@@ -108,6 +109,7 @@ nav:
       - Tools:
           - reference/command-line.md
           - reference/study.md
+          - reference/rivals.md
           - benchmarks: reference/benchmarks.md
   - Measurements:
       - measurements/index.md

@@ -1,7 +1,7 @@
 """An error as one line for the terminal."""
 
+from coa_jax.study.keys import EntryError
 from coa_jax.study.sources import Failure
-from coa_jax.study.study_file import EntryError
 
 
 def explain(error: BaseException | Failure) -> str:

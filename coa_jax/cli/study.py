@@ -17,6 +17,7 @@ from coa_jax.study import runner, store, study_file
 from coa_jax.study.design import Cell
 from coa_jax.study.saving import Saver
 from coa_jax.study.sources import Failure
+from coa_jax.study.store import Record
 
 
 def run(options: argparse.Namespace) -> int:
@@ -33,15 +34,22 @@ def run(options: argparse.Namespace) -> int:
             workers = cleanup.enter_context(_connect(options.scheduler))
         store.write_design(folder, study.design)
         inventory = store.take_inventory(folder, study.design)
-        cells, total = (
-            _wanted(inventory.missing, options.dim),
-            len(_wanted(study.design.cells(), options.dim)),
-        )
-        _announce(inventory, total - len(cells), len(cells))
         saver = Saver(folder, study.design, inventory.finished, lambda warning: _log(f"coa: {warning}"))
         cleanup.callback(saver.close)
+        absent = _import(study, _wanted(inventory.missing, options.dim), saver)
+        cells = [
+            cell for cell in _wanted(inventory.missing, options.dim) if cell.method.label in study.methods
+        ]
+        total = len(_wanted(study.design.cells(), options.dim)) - absent
+        _announce(inventory, total - len(cells), len(cells))
         progress = cleanup.enter_context(contextlib.closing(_Progress(cells)))
-        runner.run(study, cells, saver, workers, progress.advance)
+
+        def ended(cell: Cell, outcome: Record | Failure) -> None:
+            if isinstance(outcome, Record):
+                saver.add(cell, outcome)
+            progress.advance(cell, outcome)
+
+        runner.run(study, cells, workers, ended)
     if saver.unsaved:
         print(f"{len(saver.unsaved):,} of {total:,} cells are finished but not in {shown}")
         return 1
@@ -51,7 +59,8 @@ def run(options: argparse.Namespace) -> int:
         )
         return 1
     part = "the study" if options.dim is None else f"D = {options.dim}"
-    print(f"{part} is complete; next: coa report {shlex.quote(shown)}")
+    but = f", except that its files of results lack {absent:,} of the cells" if absent else ""
+    print(f"{part} is complete{but}; next: coa report {shlex.quote(shown)}")
     return 0
 
 
@@ -64,10 +73,29 @@ def _wanted(cells: list[Cell], dim: int | None) -> list[Cell]:
     return runner.distinct([cell for cell in cells if dim in (None, cell.dim)])
 
 
+def _import(study: study_file.Study, missing: list[Cell], saver: Saver) -> int:
+    """Store the cells that come from files of results, and count those that the files lack."""
+    absent = []
+    for cell in missing:
+        if record := study.imported_record(cell):
+            saver.add(cell, record)
+        elif cell.method.label in study.imported:
+            absent.append(cell)
+    for note in study.notes:
+        _log(f"coa: {note}")
+    if absent:
+        _log(f"coa: no results for {absent[0]}" + f", nor for {len(absent) - 1:,} more" * (len(absent) > 1))
+    return len(absent)
+
+
 def _announce(inventory: store.Inventory, stored: int, missing: int) -> None:
     for line in inventory.unreadable:
         print(f"coa: {line}", file=sys.stderr)
-    makers = {record.facts["versions"].get("coa-jax", "?") for _, record in inventory.finished}
+    makers = {
+        record.facts["versions"].get("coa-jax", "?")
+        for _, record in inventory.finished
+        if not record.imported
+    }
     if earlier := sorted(makers - {__version__}):
         print(f"coa: keeping cells that coa-jax {', '.join(earlier)} made", file=sys.stderr)
     others = f"; {inventory.unrelated:,} of other settings are kept, unused" if inventory.unrelated else ""
@@ -99,13 +127,16 @@ class _Progress:
             dynamic_ncols=True,
         )
 
-    def advance(self, cell: Cell, failure: Failure | None) -> None:
+    def advance(self, cell: Cell, outcome: Record | Failure) -> None:
         self._count += 1
         self._spent += cell.max_evals
         left = tqdm.format_interval((time.monotonic() - self._began) * (self._evals / self._spent - 1))
-        if failure is not None:
+        if isinstance(outcome, Record) and outcome.outside is not None and outcome.outside.any():
+            count = f"{outcome.outside.sum():,} of {outcome.history_nfev[:, -1].sum():,}"
+            _log(f"coa: {cell} asked for {count} points outside the box; each was moved to its edge")
+        if isinstance(outcome, Failure):
             self.failures += 1
-            _log(f"coa: {cell} failed: {explain(failure)}")
+            _log(f"coa: {cell} failed: {explain(outcome)}")
         elif self._bar.disable:
             _log(f"[{self._count}/{self._cells}] {cell}; {left} left")
         self._bar.update()

@@ -1,5 +1,6 @@
 """The methods of a study compared at one dimension, as data frames."""
 
+from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -45,6 +46,14 @@ class Comparison:
             | {"kappa": pd.Series(kappas(record)).mean(), "seconds": seconds_per_run(record)}
             for key, (cell, record) in self.cells.items()
         )
+
+    @cached_property
+    def outside(self) -> Counter[str]:
+        """For each method that asked for points outside the box, how many."""
+        counts: Counter[str] = Counter()
+        for (_, method), (_, record) in self.cells.items():
+            counts[method] += 0 if record.outside is None else int(record.outside.sum())
+        return +counts
 
     def by_problem(self, column: str) -> pd.DataFrame:
         """A column of the summary, with problems down and methods across."""

@@ -8,19 +8,14 @@ from importlib import metadata
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 
 from coa_jax import __version__
-from coa_jax.api.minimize import minimize
 from coa_jax.loops.compiled import loop
-from coa_jax.runtime.status import Status
-from coa_jax.study import recipes
+from coa_jax.study import recipes, searches
 from coa_jax.study.design import Cell, canonical
 from coa_jax.study.recipes import MethodRecipe, ProblemRecipe
 from coa_jax.study.sources import Failure
 from coa_jax.study.store import Record
-
-_MOMENTS = 48  # of each run's history. With 30 runs, a cell takes about 10 kB
 
 
 class CellRecipe(NamedTuple):
@@ -40,35 +35,21 @@ def _run(recipe: CellRecipe) -> Record:
     cell, method = recipe.cell, recipe.method.make()
     if canonical(recipes.settings_of(method)) != canonical(cell.method.settings):
         raise ValueError("the method has other defaults on the worker; install the same coa-jax there")
-    fun, bounds = recipe.problem.make(cell.dim)
     with loop.single_use(), _compilations() as spans:
         began = time.perf_counter()
-        result = minimize(
-            fun,
-            bounds,
-            method=method,
-            max_evals=cell.max_evals,
-            runs=cell.runs,
-            seed=cell.seed,
-            jit=recipe.problem.jit,
-        )
+        record = searches.run(cell, method, recipe.problem)
         seconds = time.perf_counter() - began
-    if np.any(result.status == Status.INTERRUPTED):
-        raise KeyboardInterrupt  # `minimize` turned it into a result, but half a cell is none
+    packages = ["jax", "jaxlib", "numpy", *["ioh"] * bool(cell.problem.instances)]
     facts = {
         "seconds": seconds,
         "compile_seconds": _covered(spans, began),
-        "loop": result.loop,
-        "dtype": result.dtype.name,
+        "optimum": cell.problem.optimum,  # from which the targets were measured
         "device": f"{jax.local_devices()[0].device_kind}, {platform.machine()}",
         "versions": {"coa-jax": __version__, "python": platform.python_version()}
-        | {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy")},
+        | {name: metadata.version(name) for name in packages}
+        | (recipe.method.source.versions if recipe.method.source else {}),
     }
-    # The ledger's moments are spread half evenly and half logarithmically, and so are these.
-    length = result.history.nfev.shape[1]
-    kept = np.linspace(0, length - 1, min(length, _MOMENTS)).round().astype(int)
-    nit, nfev, values = (column[:, kept] for column in result.history)
-    return Record(facts, result.fun, nit.astype(np.int32), nfev.astype(np.int32), values, result.best.x)
+    return record._replace(facts=facts | record.facts)
 
 
 @contextlib.contextmanager

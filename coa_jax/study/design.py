@@ -3,10 +3,12 @@
 import json
 from typing import NamedTuple
 
+TARGETS = tuple(10.0 ** (power / 5) for power in range(10, -41, -1))  # BBOB's errors, from 100 to 1e-8
+
 
 class MethodEntry(NamedTuple):
     label: str
-    identity: dict  # its name, and for a user's class the digest of the source
+    identity: dict  # its name, and for a user's code or table the digest of that
     settings: dict  # all of them, defaults included
     chosen: list[str]  # the settings that are not at their defaults
 
@@ -18,6 +20,11 @@ class ProblemEntry(NamedTuple):
     optimum: float | None
     dims: list[int]
 
+    @property
+    def instances(self) -> list[int] | None:
+        """Of each run, for BBOB. Its values are stored less their instance's optimum, so `optimum` is 0."""
+        return self.identity.get("instances")
+
 
 class Cell(NamedTuple):
     """All runs of one method on one problem at one dimension."""
@@ -28,15 +35,20 @@ class Cell(NamedTuple):
     max_evals: int
     runs: int
     seed: int
+    targets: tuple[float, ...] = TARGETS
+    stop_when_solved: bool = False
 
     @property
     def identity(self) -> dict:
         """With the method's settings, all that decides the result. It holds no label and no path."""
-        return {
-            "method": self.method.identity,
-            "problem": self.problem.identity,
-            **{name: getattr(self, name) for name in ("dim", "max_evals", "runs", "seed")},
-        }
+        identity: dict = {"method": self.method.identity, "problem": self.problem.identity}
+        identity |= {name: getattr(self, name) for name in ("dim", "max_evals", "runs", "seed")}
+        # Only where they are asked for, so that the cells of format 1 still count.
+        if self.problem.optimum is not None and self.targets != TARGETS:
+            identity["targets"] = list(self.targets)
+        if self.problem.optimum is not None and self.stop_when_solved:
+            identity["stop_at"] = self.problem.optimum + self.targets[-1]
+        return identity
 
     def accepts(self, settings: dict) -> bool:
         """Whether stored settings are this method's. One that is newer than them must be at its default."""
@@ -53,11 +65,13 @@ class Design(NamedTuple):
     max_evals: dict[int, int]  # by dimension, in the order of the study file
     runs: int
     seed: int
+    targets: tuple[float, ...] = TARGETS  # falling errors
+    stop_when_solved: bool = False
 
     def cells(self) -> list[Cell]:
         """Problem by problem, so that an unfinished study can already rank all its methods."""
         return [
-            Cell(method, problem, dim, budget, self.runs, self.seed)
+            Cell(method, problem, dim, budget, self.runs, self.seed, self.targets, self.stop_when_solved)
             for dim, budget in self.max_evals.items()
             for problem in self.problems
             if dim in problem.dims

@@ -11,6 +11,8 @@ from coa_jax.study.design import Cell, Design
 from coa_jax.study.store import Inventory, Record
 
 _COLUMNS = ["dim", "problem", "category", "method", "run", "fun", "error", "nfev", "nit", "kappa", "seconds"]
+_COLUMNS += ["instance", "outside"]
+_HISTORY = ["dim", "problem", "method", "run", "nfev", "fun", "error"]
 
 
 class Results(NamedTuple):
@@ -43,15 +45,48 @@ def kappas(record: Record) -> list[float]:
     return list(map(statistics.kappa, record.history_nit, record.history_fun))
 
 
-def _rows(cell: Cell, record: Record) -> list[tuple]:
-    names = (cell.dim, cell.problem.label, cell.problem.category, cell.method.label)
-    errors = statistics.errors(record.fun, np.nan if cell.problem.optimum is None else cell.problem.optimum)
-    columns = (
-        record.fun.tolist(),
-        errors.tolist(),
-        record.history_nfev[:, -1].tolist(),
-        record.history_nit[:, -1].tolist(),
-        kappas(record),
+def joined(parts: list[dict], columns: list[str]) -> pd.DataFrame:
+    """One table from the columns of many."""
+    return (
+        pd.concat(map(pd.DataFrame, parts), ignore_index=True)[columns]
+        if parts
+        else pd.DataFrame(columns=columns)
     )
-    seconds = seconds_per_run(record)
-    return [(*names, run, *row, seconds) for run, row in enumerate(zip(*columns, strict=True))]
+
+
+def names(cell: Cell) -> dict:
+    return {"dim": cell.dim, "problem": cell.problem.label, "method": cell.method.label}
+
+
+def history(results: Results) -> pd.DataFrame:
+    """Each run's best value so far, at each moment that was kept."""
+    parts = []
+    for cell, record in results.inventory.finished:
+        run, moment = np.nonzero(np.diff(record.history_nfev, prepend=0))
+        fun, error = _values_and_errors(cell, record, record.history_fun[run, moment], run)
+        parts.append(
+            names(cell) | {"run": run, "nfev": record.history_nfev[run, moment], "fun": fun, "error": error}
+        )
+    return joined(parts, _HISTORY)
+
+
+def _values_and_errors(cell: Cell, record: Record, stored: np.ndarray, run: np.ndarray) -> tuple:
+    optimum = np.nan if cell.problem.optimum is None else cell.problem.optimum
+    return stored if record.shift is None else stored + record.shift[run], statistics.errors(stored, optimum)
+
+
+def _rows(cell: Cell, record: Record) -> list[tuple]:
+    runs = np.arange(len(record.fun))
+    unknown = np.full(len(runs), np.nan)
+    columns = (
+        runs,
+        *_values_and_errors(cell, record, record.fun, runs),
+        record.history_nfev[:, -1] if record.facts.get("counted", True) else unknown,
+        unknown if record.facts["loop"] in ("own", "imported") else record.history_nit[:, -1],
+        np.array(kappas(record)),
+        np.full(len(runs), seconds_per_run(record)),
+        unknown if record.instance is None or not record.instance.all() else record.instance,
+        record.outside if record.outside is not None else unknown if record.imported else 0 * runs,
+    )
+    first = (cell.dim, cell.problem.label, cell.problem.category, cell.method.label)
+    return [(*first, *row) for row in zip(*(column.tolist() for column in columns), strict=True)]

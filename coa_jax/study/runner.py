@@ -9,8 +9,8 @@ from coa_jax.runtime.workers.protocol import Crash
 from coa_jax.study import compute, store
 from coa_jax.study.compute import CellRecipe
 from coa_jax.study.design import Cell
-from coa_jax.study.saving import Saver
 from coa_jax.study.sources import Failure
+from coa_jax.study.store import Record
 from coa_jax.study.study_file import Study
 
 
@@ -20,19 +20,15 @@ def distinct(cells: list[Cell]) -> list[Cell]:
 
 
 def run(
-    study: Study, cells: list[Cell], saver: Saver, workers: Any, ended: Callable[[Cell, Failure | None], None]
+    study: Study, cells: list[Cell], workers: Any, ended: Callable[[Cell, Record | Failure], None]
 ) -> None:
-    """Tell `ended` of each cell once the saver has it, or why it failed.
+    """Give `ended` each cell's record, or why it failed.
 
     `workers` is a number of processes or a Dask client. They need no shared disk: only this one writes.
     """
 
-    def deliver(k: int, output: store.Record | Failure | Crash) -> None:
-        if isinstance(output, store.Record):
-            saver.add(cells[k], output)
-            ended(cells[k], None)
-        else:
-            ended(cells[k], Failure(output.reason) if isinstance(output, Crash) else output)
+    def deliver(k: int, output: Record | Failure | Crash) -> None:
+        ended(cells[k], Failure(output.reason) if isinstance(output, Crash) else output)
 
     recipes = [
         CellRecipe(cell, study.methods[cell.method.label], study.problems[cell.problem.label])

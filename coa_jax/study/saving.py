@@ -14,7 +14,7 @@ _LAST_TRIES = (0.0, 1.0, 2.0)  # seconds before each
 
 
 class Saver:
-    """Holds every cell, at about 10 kB each, and so can write again what a failure has cost."""
+    """Holds every cell, at about 40 kB each, and so can write again what a failure has cost."""
 
     def __init__(
         self, folder: Path, design: Design, stored: list[tuple[Cell, Record]], warn: Callable[[str], None]

@@ -50,6 +50,22 @@ class Source(NamedTuple):
         (_, code), *neighbours = ((name, _meaning(ast.parse(text))) for name, text in self.files)
         return hashlib.sha256(canonical([code, neighbours]).encode()).hexdigest()[:32]
 
+    @property
+    def versions(self) -> dict[str, str]:
+        """Of the packages that these files have imported."""
+        names = {
+            name.partition(".")[0]
+            for _, text in self.files
+            for node in ast.walk(ast.parse(text))
+            if isinstance(node, ast.Import | ast.ImportFrom)
+            for name in (
+                [node.module or ""] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
+            )
+        }
+        packages = sorted(names - sys.stdlib_module_names - {"coa_jax"})
+        found = {name: getattr(sys.modules.get(name), "__version__", None) for name in packages}
+        return {name: version for name, version in found.items() if isinstance(version, str)}
+
     def module(self) -> ModuleType:
         with _lock:
             return _import_source(self)
@@ -59,7 +75,7 @@ def split(reference: str, folder: Path, kind: str) -> tuple[Path, str]:
     """The file and the name in FILE.py:NAME."""
     file, _, name = reference.rpartition(":")
     if not file.endswith(".py") or not name:
-        example = "model.py:loss" if kind == "function" else "search.py:MyMethod"
+        example = "model.py:loss" if kind == "function" else "rivals.py:optimise"
         raise ValueError(f"name a file and a {kind} in it, as in {example}, not {reference!r}")
     path = (folder / file.replace("\\", "/")).resolve()
     if not path.is_file():

@@ -134,12 +134,13 @@ def rank_sum(control: np.ndarray, rival: np.ndarray) -> tuple[int, float]:
 
 
 def cohens_d(control: np.ndarray, rival: np.ndarray) -> float:
-    """For samples of one size. Negative favours the control; a difference without spread is infinite."""
+    """Negative favours the control; a difference without spread is infinite."""
     a, b = describe(control), describe(rival)
     if a["mean"] == b["mean"]:
         return 0.0
+    freedoms = np.array([len(control), len(rival)]) - 1
     with np.errstate(all="ignore"):
-        return (a["mean"] - b["mean"]) / (np.hypot(a["std"], b["std"]) / math.sqrt(2))
+        return (a["mean"] - b["mean"]) / np.hypot(*np.sqrt(freedoms / freedoms.sum()) * [a["std"], b["std"]])
 
 
 def kappa(nit: np.ndarray, values: np.ndarray) -> float:

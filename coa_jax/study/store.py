@@ -7,15 +7,15 @@ import json
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coa_jax import checks
 from coa_jax.runtime.files import write_atomically
-from coa_jax.study.design import Cell, Design, MethodEntry, ProblemEntry, canonical
+from coa_jax.study.design import TARGETS, Cell, Design, MethodEntry, ProblemEntry, canonical
 
-VERSION = 1
+VERSION = 2
 _DESIGN_FILE = "coa-study.json"
 _FACTS = {"seconds", "compile_seconds", "loop", "dtype", "device", "versions"}
 
@@ -29,6 +29,16 @@ class Record(NamedTuple):
     history_nfev: np.ndarray
     history_fun: np.ndarray
     best_x: np.ndarray
+    # Format 1 has none of these, and format 2 those that apply.
+    hit_nfev: Any = None  # a column for each target, with 0 where it was never reached
+    hit_fun: Any = None
+    outside: Any = None  # how many points a plain function put outside the box
+    instance: Any = None  # of BBOB; 0 if it is not known
+    shift: Any = None  # the instance's optimum, which has been taken off every value here
+
+    @property
+    def imported(self) -> bool:
+        return self.facts.get("loop") == "imported"
 
 
 class Inventory(NamedTuple):
@@ -88,6 +98,8 @@ def _read_design(folder: Path) -> Design:
         {int(dim): int(budget) for dim, budget in content["max_evals"].items()},
         int(content["runs"]),
         int(content["seed"]),
+        tuple(map(float, content.get("targets", TARGETS))),
+        bool(content.get("stop_when_solved")),
     )
 
 
@@ -98,7 +110,7 @@ def _check_version(header: dict) -> None:
 
 def cell_name(cell: Cell) -> str:
     """Readable, so that one can delete a method's cells. Only the header says what a file holds."""
-    digest = hashlib.sha256(canonical([VERSION, cell.identity, cell.method.settings]).encode()).hexdigest()
+    digest = hashlib.sha256(canonical([1, cell.identity, cell.method.settings]).encode()).hexdigest()
     names = (entry.identity["name"] for entry in (cell.method, cell.problem))
     method, problem = (re.sub("[^a-z0-9]+", "-", name.lower())[:32] for name in names)
     return f"{method}_{problem}_d{cell.dim}_{digest[:16]}.npz"
@@ -112,7 +124,7 @@ def cell_names(folder: Path) -> set[str]:
 
 
 def write_cell(folder: Path, cell: Cell, record: Record) -> None:
-    arrays = record._asdict()
+    arrays = {name: array for name, array in record._asdict().items() if array is not None}
     header = {"format": "coa-jax cell", "version": VERSION, "cell": cell.identity}
     header |= {"settings": cell.method.settings, "facts": arrays.pop("facts")}
     content = io.BytesIO()
@@ -148,11 +160,16 @@ def _read_cell(path: Path) -> tuple[dict, Record]:
             raise ValueError("too large")
         header = json.loads(archive["header"].item())
         _check_version(header)
-        record = Record(header["facts"], *(archive[name] for name in Record._fields[1:]))
-    runs, moments = header["cell"]["runs"], record.history_fun.shape[1]
-    shapes = [(runs,), *[(runs, moments)] * 3, (header["cell"]["dim"],)]
-    if [array.shape for array in record[1:]] != shapes or not moments or _FACTS - record.facts.keys():
+        record = Record(
+            header["facts"], **{name: archive[name] for name in Record._fields if name in archive}
+        )
+    cell, moments = header["cell"], record.history_fun.shape[1]
+    runs, targets = len(record.fun) if record.imported else cell["runs"], len(cell.get("targets", TARGETS))
+    shapes = [(runs,), *[(runs, moments)] * 3, (cell["dim"],), *[(runs, targets)] * 2, *[(runs,)] * 3]
+    for array, shape in zip(record[1:], shapes, strict=True):
+        if array is not None and (array.shape != shape or array.dtype.kind not in "if"):
+            raise ValueError("misshapen")
+    unpaired = (record.hit_nfev is None) != (record.hit_fun is None)
+    if not moments or unpaired or _FACTS - record.facts.keys():
         raise ValueError("incomplete")
-    if any(array.dtype.kind not in "if" for array in record[1:]):
-        raise ValueError("not numbers")
     return header, record

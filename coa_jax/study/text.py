@@ -1,4 +1,4 @@
-"""Reading a TOML file as any editor may have saved it."""
+"""Text and numbers as any editor or program may have written them, and TOML files."""
 
 import codecs
 import re
@@ -24,6 +24,16 @@ _HINTS = {
     ),
 }
 _GROUPED = re.compile(r"\+?([1-9]\d{0,2})([.,'\u2019\s]\d{3})+")
+MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-"))
+# D and Q mark the precision. An exponent of three digits takes the letter's place.
+_FORTRAN = re.compile(r"([+-]?[\d.]+)[dq]([+-]?\d+)|([+-]?\d*\.\d*)([+-]\d{3})", re.IGNORECASE)
+
+
+def real(text: str) -> float:
+    text = text.strip().translate(MINUS_SIGNS)
+    if fortran := _FORTRAN.fullmatch(text):
+        text = "e".join(filter(None, fortran.groups()))
+    return float(text)
 
 
 class Ambiguous(float):
@@ -55,7 +65,7 @@ def _float(text: str) -> float:
 
 
 def read_toml(path: Path) -> dict:
-    text = re.sub("\r\n?", "\n", _decode(path.read_bytes()))
+    text = re.sub("\r\n?", "\n", decode(path.read_bytes()))
     try:
         return tomllib.loads(text, parse_float=_float)
     except tomllib.TOMLDecodeError as error:
@@ -65,11 +75,14 @@ def read_toml(path: Path) -> dict:
         raise ValueError("; ".join([f"not valid TOML: {error}", *hints[:1]])) from None
 
 
-def _decode(raw: bytes) -> str:
+def decode(raw: bytes, fallback: str | None = None) -> str:
+    """By its byte-order mark, or else as UTF-8, or else in the `fallback` encoding."""
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
+        if fallback and encoding == "utf-8-sig" and b"\0" not in raw:
+            return raw.decode(fallback, errors="replace")
         line = error.object[: error.start].count(b"\n") + 1
         raise ValueError(f"line {line} is in an unknown encoding; save the file as UTF-8") from None
     if "\0" in text:

@@ -82,7 +82,7 @@ def test_no_name_is_a_command_in_latex(folder):
     assert r"& \_\$x\textasciicircum{}2\$ \textbackslash{}LaTeX\{\} 5\% $\sigma$ \\" in means
     assert r"{[}1{]} \{\{ 7{*}7 \}\} & \textbf{1.00e+00} & 2.00e+00 & 3.00e+00 \\" in means
     for path in folder.glob("tables/*.tex"):
-        text = path.read_text(encoding="ascii")
+        text = path.read_text(encoding="ascii").replace(r"\width>\linewidth", "")
         assert not re.search(r"\\LaTeX|[<>]|(?<!\\)%", text)
         assert (
             len({len(re.findall(r"(?<!\\)&", row)) for row in text.splitlines() if row.endswith(r"\\")}) == 1

@@ -51,15 +51,43 @@ def test_version_1_opens_and_resumes(coa, tmp_path):
     assert study.load("v1").equals(before)
 
 
+def test_the_report_says_what_version_1_lacks(coa, tmp_path):
+    shutil.copytree(V1, tmp_path / "v1")
+    status, _, errors = coa("report v1")
+    page = (tmp_path / "v1" / "report.html").read_text(encoding="utf-8")
+    assert status == 0
+    assert all(
+        "no ECDF, ERT or export to IOHanalyzer: they are in format version 1" in t for t in (errors, page)
+    )
+    assert not [*tmp_path.glob("v1/*/*ecdf*"), *tmp_path.glob("v1/*/*ert*"), *tmp_path.glob("v1/*.zip")]
+    with pytest.warns(UserWarning, match="format version 1|no optimum"):
+        assert study.load("v1", "ert").empty
+    assert study.load("v1", "history").groupby(["problem", "method", "run"], sort=False)[
+        "fun"
+    ].last().tolist() == pytest.approx(V1_VALUES)
+
+
+def test_version_2_opens_and_resumes(coa, tmp_path):
+    shutil.copytree(V1.with_name("v2"), tmp_path / "v2")
+    runs = study.load("v2")
+    assert runs[["instance", "outside"]].iloc[:2].to_numpy().tolist() == [[1, 1], [2, 1]]
+    assert runs["error"].tolist() == pytest.approx([1.40209408, 23.55193472, 0.5])
+    with pytest.warns(UserWarning, match="imported"):
+        assert study.load("v2", "ert")["ert"].tolist() == [4, 4, np.inf]
+    assert "2 stored, 0 to run\n" in coa("study v2/study.toml --out v2")[1]
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
         (lambda path: path.write_bytes(b""), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:-30]), "damaged"),
         (lambda path: rewrite(path, fun=np.zeros(5)), "damaged"),
+        (lambda path: rewrite(path, hit_nfev=np.zeros((2, 51))), "damaged"),
+        (lambda path: rewrite(path, outside=np.zeros(5)), "damaged"),
         (lambda path: rewrite(path, fun=np.array(["1", "2"])), "damaged"),
         (lambda path: rewrite(path, fun=np.array([1, 2], object)), "damaged"),
-        (lambda path: rewrite(path, header=np.bytes_('{"version": 2}')), "needs a newer coa-jax"),
+        (lambda path: rewrite(path, header=np.bytes_('{"version": 3}')), "needs a newer coa-jax"),
     ],
 )
 def test_an_unreadable_cell_is_named_and_counts_as_missing(folder, spoil, cause):
@@ -74,7 +102,7 @@ def test_an_unreadable_cell_is_named_and_counts_as_missing(folder, spoil, cause)
 
 def test_a_newer_study_is_left_as_it_is(folder):
     design, path = store.read_design(folder), folder / "coa-study.json"
-    path.write_text(newer := json.dumps({"version": 2}))
+    path.write_text(newer := json.dumps({"version": 3}))
     for use in (store.read_design, lambda folder: store.write_design(folder, design)):
         with pytest.raises(ValueError, match="needs a newer coa-jax"):
             use(folder)

@@ -1,55 +1,54 @@
 """The figure of convergence, with a panel for each problem."""
 
 import math
-from typing import Any
+import re
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from coa_jax.study.comparison import Comparison
 from coa_jax.study.design import Cell
-from coa_jax.study.report.drawing import short
+from coa_jax.study.report import drawing
+from coa_jax.study.report.drawing import COLUMN, PAGE
+from coa_jax.study.report.tables import quantity
 from coa_jax.study.results import scores
 from coa_jax.study.statistics import RESOLUTION
 from coa_jax.study.store import Record
 
-_COLUMNS = 4
-_PANEL_WIDTH, _PANEL_HEIGHT = 2.9, 2.3  # inches
-_COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C9")
-_DASHES = ("-", "--", ":", "-.")
+MOST_BANDS = 4  # more would run together, above all in grey
+_MOST_PANELS = 30  # on one page
+_MARGIN = 0.16  # inches, for the names of the axes
 _HUGE = 1e300  # Matplotlib's axes overflow beyond it
 
 
-def convergence(comparison: Comparison) -> Figure:
-    columns = min(len(comparison.problems), _COLUMNS)
-    rows = math.ceil(len(comparison.problems) / columns)
-    figure = Figure(figsize=(_PANEL_WIDTH * columns, _PANEL_HEIGHT * rows))
-    grid = figure.add_gridspec(rows, columns, top=1, wspace=0.32, hspace=0.42, left=0.05, right=1)
-    looks = _looks(comparison)
-    for place, problem in enumerate(comparison.problems):
-        cells = [(*comparison.cells[problem, m], looks[m]) for m in looks if (problem, m) in comparison.cells]
-        _panel(figure.add_subplot(grid[place]), cells)
-    figure.legend(
-        [Line2D([], [], **look) for look in looks.values()],
-        [f" {short(method)}" for method in looks],  # Matplotlib hides a label that begins with _
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1 + 0.25 / figure.get_figheight()),
-        ncols=min(2 * columns, len(looks)),
-        frameon=False,
-        handlelength=3,
-    )
+def sheets(comparison: Comparison) -> Iterator[Figure]:
+    problems = comparison.problems
+    each = math.ceil(len(problems) / math.ceil(len(problems) / _MOST_PANELS))
+    return (_sheet(comparison, problems[at : at + each]) for at in range(0, len(problems), each))
+
+
+def _sheet(comparison: Comparison, problems: list[str]) -> Figure:
+    count, looks = len(problems), drawing.looks(comparison)
+    columns = 5 if count > 16 else 3 if count in (5, 6, 9) else min(count, 4)
+    rows, width = math.ceil(count / columns), COLUMN if count == 1 else PAGE
+    across = (width - _MARGIN) / columns
+    up = min(0.82 * across, 2.1)
+    figure = drawing.with_legend(width, _MARGIN + rows * up, looks)
+    for place, problem in enumerate(problems):
+        row, column = divmod(place, columns)
+        corner = _MARGIN + across * column + 0.33, _MARGIN + up * (rows - 1 - row) + 0.17
+        ax = drawing.place(figure, *corner, across - 0.46, up - 0.33)
+        _panel(
+            ax, [(*comparison.cells[problem, m], looks[m]) for m in looks if (problem, m) in comparison.cells]
+        )
+        ax.set_title(drawing.short(problem, across - 0.3), y=1, pad=3)
+    figure.text(0.5 + 0.15 / width, 0.003, "evaluations", ha="center", va="bottom")
+    middle = (_MARGIN + rows * up / 2) / figure.get_figheight()
+    figure.text(0.003, middle, quantity(comparison), rotation=90, ha="left", va="center")
     return figure
-
-
-def _looks(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    looks: dict[str, dict[str, Any]] = {comparison.control: {"color": "black", "lw": 1.8, "zorder": 3}}
-    for place, method in enumerate(comparison.rivals):
-        dashes, colour = divmod(place, len(_COLOURS))
-        looks[method] = {"color": _COLOURS[colour], "ls": _DASHES[dashes % len(_DASHES)], "lw": 1.1}
-    return looks
 
 
 def quartiles(cell: Cell, record: Record) -> tuple[np.ndarray, np.ndarray]:
@@ -73,17 +72,30 @@ def _panel(ax: Axes, cells: list[tuple[Cell, Record, dict]]) -> None:
         everything = np.where(everything == 0, RESOLUTION, everything)
     finite = everything[np.isfinite(everything)]
     logarithmic = len(finite) > 0 and finite.min() >= 0 and finite.max() > 0
-    for counts, band, look in curves:
+    for place, (counts, band, look) in enumerate(curves):
         # Logarithms on a linear axis: a logarithmic axis takes several times as long to draw.
         low, median, high = np.log10(np.maximum(band, finite[finite > 0].min())) if logarithmic else band
-        alpha = 0.2 if len(curves) <= 6 else 0.09
-        ax.fill_between(counts, low, high, color=look["color"], alpha=alpha, lw=0)
-        ax.plot(counts, median, marker="o" if len(counts) == 1 else "", **look)
+        if len(curves) <= MOST_BANDS:
+            ax.fill_between(counts, low, high, color=look["color"], alpha=0.13, lw=0)
+        if len(counts) == 1:  # only the end is known
+            dot: dict = {"marker": "o", "ms": 3, "clip_on": False}
+            ax.plot(counts, median, **dot | look)
+        elif np.isfinite(median).any():  # a run that stopped early keeps its best
+            line = np.append(counts, cell.max_evals), np.append(median, median[-1])
+            grid = np.union1d(line[0], np.linspace(counts[0], cell.max_evals, 50))  # places for the markers
+            ax.plot(grid, np.interp(grid, *line), **look, **drawing.staggered(place, len(curves)))
     ax.set_xlim(0, cell.max_evals)
-    ax.set_title(short(cell.problem.label), y=1)
-    ax.set_xlabel("evaluations", labelpad=1)
-    ax.set_ylabel("value" if cell.problem.optimum is None else "error", labelpad=1)
-    ax.xaxis.set(major_locator=MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]), major_formatter=EngFormatter(sep=""))
-    ax.yaxis.set_major_locator(MaxNLocator(5, integer=logarithmic))
+    ax.set_xticks([0, cell.max_evals // 2, cell.max_evals])
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.yaxis.set_major_locator(MaxNLocator(4, integer=logarithmic))
     if logarithmic:
-        ax.yaxis.set_major_formatter(lambda power, _: f"{10**power:.4g}" if power % 1 else f"1e{power:z.0f}")
+        ax.yaxis.set_major_formatter(lambda power, _: _tick(power))
+    else:
+        ax.ticklabel_format(axis="y", scilimits=(-1, 3))
+        ax.yaxis.offsetText.set(ha="right", size=6)
+
+
+def _tick(power: float) -> str:
+    if power % 1 == 0:
+        return f"1e{power:z.0f}"
+    return f"{10**power:.3g}" if -1 <= power < 3 else re.sub(r"e\+?(-?)0?", r"e\1", f"{10**power:.1e}")

@@ -1,10 +1,18 @@
 """CSV and LaTeX in which a user's names stay text."""
 
+import math
+
 import pandas as pd
 
 from coa_jax.study.report.tables import Entry, Table
 
-_COLUMNS_PER_BLOCK = 8  # of methods, so that a table fits a page
+# A table's width is estimated in points, against those of a two-column article. It may shrink by a tenth.
+_LETTER, _GAP, _COLUMN, _PAGE = 3.7, 6, 229, 1.1 * 469
+_MOST_ROWS, _FRAME = 54, 4  # the second for a block's header and rules
+# A paper that does not load graphicx gets the table at its natural size.
+_FIT = r"\providecommand{\resizebox}[3]{#3}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
+_SMALL_PRINT = r"\smallskip\scriptsize\setlength{\tabcolsep}{3pt}"
+_MARKS = {"+": "$+$", "=": "$=$", "−": "$-$", " ": ""}
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon"
 _CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"  # the others look like Latin ones
 _GREEK = zip(
@@ -28,6 +36,8 @@ _LATEX = str.maketrans(
         "∞": r"$\infty$",
         "·": r"$\cdot$",
         "²": "$^2$",
+        "±": r"$\pm$",
+        "†": r"$^\dagger$",
     }
 )
 
@@ -43,28 +53,83 @@ def escape(text: str) -> str:
     return text.translate(_LATEX).replace("--", "-{}-")
 
 
-def latex(table: Table, dim: int, split: bool = False) -> str:
-    """Floats for the booktabs package. With `split`, a wide table becomes several."""
-    columns = range(1, len(table.header))
-    step = _COLUMNS_PER_BLOCK if split else len(columns)
-    return "\n".join(_float(table, dim, [0, *columns[at : at + step]]) for at in range(0, len(columns), step))
+def latex(table: Table, dim: int, name: str) -> str:
+    """A float for the booktabs package, over one column or two.
+
+    A wide table is stacked in blocks. What a page cannot hold goes on in more floats, under the same number.
+    """
+    blocks, width = _blocks(table)
+    starts = range(0, len(table.rows), _MOST_ROWS)
+    parts = [table._replace(rows=table.rows[at : at + _MOST_ROWS], footer=()) for at in starts]
+    parts[-1] = parts[-1]._replace(footer=table.footer)
+    tabulars = [_tabular(part, columns) for columns in blocks for part in parts]
+    each = max(1, (_MOST_ROWS + _FRAME) // (len(table.rows) + len(table.footer) + _FRAME))
+    title, floats = f"{escape(table.title)}, $D = {dim}$", []
+    for at in range(0, len(tabulars), each):
+        caption = rf"\caption{{{title}. {escape(table.note)}}}\label{{tab:d{dim}-{name}}}"
+        if at:
+            caption = rf"\addtocounter{{table}}{{-1}}\caption[]{{{title} (continued).}}"
+        body = "\n\\par\\medskip\n".join(tabulars[at : at + each])
+        floats.append(_float("table", width > _COLUMN, [caption, _SMALL_PRINT, body]))
+    return "\n".join(floats)
 
 
-def _float(table: Table, dim: int, columns: list[int]) -> str:
+def _blocks(table: Table) -> tuple[list[list[int]], float]:
+    """The columns of the fewest blocks that each fit a page, and the width of the widest."""
+    columns = zip(map(Entry, table.header), *table.rows, *table.footer, strict=True)
+    widths = [_GAP + _LETTER * max(len(e.text) + 3 * len(e.mark) for e in column) for column in columns]
+    keys, rest = list(range(table.keys)), list(range(table.keys, len(widths)))
+    for count in range(1, len(rest) + 1):
+        each = math.ceil(len(rest) / count)
+        blocks = [keys + rest[at : at + each] for at in range(0, len(rest), each)]
+        if (width := max(sum(widths[k] for k in block) for block in blocks)) <= _PAGE:
+            break
+    return blocks, width
+
+
+def _tabular(table: Table, columns: list[int]) -> str:
+    def text(entry: Entry) -> str:
+        words = rf"\textbf{{{escape(entry.text)}}}" if entry.bold else escape(entry.text)
+        return words + (rf"\makebox[1.2em][r]{{{_MARKS[entry.mark]}}}" if entry.mark else "")
+
     def line(row: list[Entry]) -> str:
-        texts = ((escape(row[k].text), row[k].bold) for k in columns)
-        return " & ".join(rf"\textbf{{{text}}}" if bold else text for text, bold in texts) + r" \\"
+        return " & ".join(text(row[k]) for k in columns) + r" \\"
 
     lines = [
-        r"\begin{table}[htbp]\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{escape(table.title)}, $D = {dim}$. {escape(table.note)}}}",
-        rf"\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}",
+        rf"{_FIT}{{\begin{{tabular}}{{l{'r' * (len(columns) - 1)}}}",
         r"\toprule",
         line(list(map(Entry, table.header))),
         r"\midrule",
         *map(line, table.rows),
+        *([r"\midrule", *map(line, table.footer)] if table.footer else []),
         r"\bottomrule",
-        r"\end{tabular}",
-        r"\end{table}",
+        r"\end{tabular}}",
     ]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines)
+
+
+def _float(kind: str, wide: bool, body: list[str]) -> str:
+    kind, where = (f"{kind}*", "tp") if wide else (kind, "htbp")
+    return "\n".join([rf"\begin{{{kind}}}[{where}]\centering", *body, rf"\end{{{kind}}}"]) + "\n"
+
+
+def figure(path: str, wide: bool, caption: str, dim: int, name: str) -> str:
+    body = [
+        rf"\includegraphics{{{path}}}",
+        rf"\caption{{$D = {dim}$. {escape(caption)}}}\label{{fig:d{dim}-{name}}}",
+    ]
+    return _float("figure", wide, body)
+
+
+def paper(sections: dict[int, list[str]]) -> str:
+    """A two-column document with the floats of each dimension."""
+    lines = [
+        "% Written by coa report, which overwrites it. For the figures, give it --figures pdf.",
+        r"\documentclass[twocolumn]{article}",
+        r"\usepackage{booktabs,graphicx}",
+        r"\extrafloats{500}",
+        r"\begin{document}",
+    ]
+    for dim, floats in sections.items():
+        lines += [rf"\section*{{Results at $D = {dim}$}}", *floats, r"\clearpage"]
+    return "\n".join([*lines, r"\end{document}", ""])

@@ -1,7 +1,7 @@
 """The report's tables as text, for the page and for LaTeX alike."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -17,26 +17,27 @@ STATISTICS = {
     "worst": "Worst",
     "seconds": "Seconds per run",
 }
-_ABSENT = "–"
+ABSENT = "–"
 
 
 class Entry(NamedTuple):
     text: str
     bold: bool = False
+    mark: str = ""  # after the text; a space keeps its place
 
 
 class Table(NamedTuple):
-    """The first column names the rows."""
-
     title: str
     note: str
     header: list[str]
     rows: list[list[Entry]]
+    footer: Sequence[list[Entry]] = ()
+    keys: int = 1  # the leading columns that name a row
 
 
 def number(value: float, form: str = ".2e") -> str:
     if math.isnan(value):
-        return _ABSENT
+        return ABSENT
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
     text = "0" if value == 0 and form.endswith("e") else format(abs(value), form)
@@ -47,7 +48,7 @@ def _p(value: float, counts: bool = True) -> Entry:
     return Entry(number(value, ".3f" if value >= 0.001 else ".1e"), counts and value < ALPHA)
 
 
-def _least_in_bold(values: Any, form: str) -> list[Entry]:
+def least_in_bold(values: Any, form: str) -> list[Entry]:
     least = min((value for value in values if value < math.inf), default=None)
     return [Entry(number(value, form), value == least) for value in values]
 
@@ -142,7 +143,7 @@ def overview(comparison: Comparison) -> dict[str, Table]:
 def across_methods(comparison: Comparison, statistic: str) -> Table:
     form = ".3g" if statistic == "seconds" else ".2e"
     rows = [
-        [Entry(problem), *_least_in_bold(values.tolist(), form)]
+        [Entry(problem), *least_in_bold(values.tolist(), form)]
         for problem, values in comparison.by_problem(statistic).iterrows()
     ]
     subject = (
@@ -157,7 +158,7 @@ def one_problem(comparison: Comparison, problem: str) -> Table:
         table[table["problem"] == problem] for table in (comparison.summary, comparison.effects)
     )
     summary = summary.sort_values("mean", kind="stable")
-    columns = [_least_in_bold(summary[name], ".3g" if name == "seconds" else ".7g") for name in STATISTICS]
+    columns = [least_in_bold(summary[name], ".3g" if name == "seconds" else ".7g") for name in STATISTICS]
     tests = {
         row.method: [
             Entry(("tie", "worse", "better")[row.outcome]),
@@ -167,7 +168,7 @@ def one_problem(comparison: Comparison, problem: str) -> Table:
         for row in effects.itertuples()
     }
     rows = [
-        [Entry(method), *entries, *tests.get(method, [Entry(_ABSENT)] * 3)]
+        [Entry(method), *entries, *tests.get(method, [Entry(ABSENT)] * 3)]
         for method, *entries in zip(summary["method"], *columns, strict=True)
     ]
     header = ["Method", *STATISTICS.values(), f"Against {comparison.control}", "p", "d"]
