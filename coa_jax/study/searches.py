@@ -1,5 +1,6 @@
 """The runs of a cell: by `minimize` or by a plain function, on one problem or on BBOB's instances."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -50,7 +51,8 @@ def _on_instance(cell: Cell, method: Method | Rival, number: int, which: int, ru
     else:
         options = {"runs": 1, "seed": seed_of(cell, run), "jit": False, "batched": True}
         record = _by_minimize(cell, method, rows, bounds, targets, **options)
-    errors = {name: getattr(record, name) - optimum for name in ("fun", "history_fun", "hit_fun")}
+    values = {name: array for name, array in record._asdict().items() if name.endswith("fun")}
+    errors = {name: array - optimum for name, array in values.items() if array is not None}
     return record._replace(**errors, instance=np.array([which]), shift=np.array([optimum]))
 
 
@@ -69,6 +71,8 @@ def _by_rival(
 def _by_minimize(
     cell: Cell, method: Method, fun: Callable, bounds: Any, targets: Any, **options: Any
 ) -> Record:
+    # Every value reaches the first of these, which so gives the first evaluation.
+    targets = targets and targets._replace(noted=[sys.float_info.max, *targets.noted])
     result = minimize(fun, bounds, method=method, max_evals=cell.max_evals, target=targets, **options)
     if np.any(result.status == Status.INTERRUPTED):
         raise KeyboardInterrupt  # `minimize` turned it into a result, but half a cell is none
@@ -80,7 +84,11 @@ def _by_minimize(
     record = Record(facts, result.fun, nit.astype(np.int32), nfev.astype(np.int32), values, result.best.x)
     if (hits := result._hits) is None:
         return record
-    return record._replace(hit_nfev=np.where(hits.nfev == NEVER, 0, hits.nfev), hit_fun=np.array(hits.value))
+    return record._replace(
+        hit_nfev=np.where(hits.nfev == NEVER, 0, hits.nfev)[:, 1:],
+        hit_fun=np.array(hits.value[:, 1:]),
+        first_fun=np.where(hits.nfev[:, 0] == 1, hits.value[:, 0], np.nan),
+    )
 
 
 def _joined(runs: list[Record]) -> Record:

@@ -32,6 +32,7 @@ class Record(NamedTuple):
     # Format 1 has none of these, and format 2 those that apply.
     hit_nfev: Any = None  # a column for each target, with 0 where it was never reached
     hit_fun: Any = None
+    first_fun: Any = None  # of the very first point, where the history begins with a whole batch
     outside: Any = None  # how many points a plain function put outside the box
     instance: Any = None  # of BBOB; 0 if it is not known
     shift: Any = None  # the instance's optimum, which has been taken off every value here
@@ -165,7 +166,7 @@ def _read_cell(path: Path) -> tuple[dict, Record]:
         )
     cell, moments = header["cell"], record.history_fun.shape[1]
     runs, targets = len(record.fun) if record.imported else cell["runs"], len(cell.get("targets", TARGETS))
-    shapes = [(runs,), *[(runs, moments)] * 3, (cell["dim"],), *[(runs, targets)] * 2, *[(runs,)] * 3]
+    shapes = [(runs,), *[(runs, moments)] * 3, (cell["dim"],), *[(runs, targets)] * 2, *[(runs,)] * 4]
     for array, shape in zip(record[1:], shapes, strict=True):
         if array is not None and (array.shape != shape or array.dtype.kind not in "if"):
             raise ValueError("misshapen")

@@ -115,6 +115,7 @@ def test_the_export_reads_like_iohs_logs(example, tmp_path):
     for key, runs in exported.items():
         assert [run[:2] for run in runs] == [run[:2] for run in logs[key]]
         np.testing.assert_array_equal(first_hits(runs), first_hits(logs[key]))
+        np.testing.assert_allclose(*([rows[0] for *_, rows in each] for each in (runs, logs[key])))
     ours, theirs = (
         json.loads(next(home.glob("*/*.json")).read_bytes()) for home in (tmp_path, folder.parent / "logs")
     )

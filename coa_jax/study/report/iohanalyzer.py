@@ -70,21 +70,17 @@ def _numbers(problems: list[ProblemEntry]) -> dict[str, int]:
 def _steps(cell: Cell, record: Record, run: int) -> Steps:
     """The errors at the first hits, and at those moments of the history at which they had fallen."""
     hit = record.hit_nfev[run] > 0
-    nfev = np.concatenate([record.hit_nfev[run, hit], record.history_nfev[run]])
-    values = np.concatenate([record.hit_fun[run, hit], record.history_fun[run]]).astype(float)
+    nfev = np.concatenate([[1], record.hit_nfev[run, hit], record.history_nfev[run]])
+    first = np.nan if record.first_fun is None else record.first_fun[run]
+    values = np.concatenate([[first], record.hit_fun[run, hit], record.history_fun[run]]).astype(float)
     order = np.lexsort((values, nfev))
     return Steps.of(nfev[order], values[order] - cell.problem.optimum, int(nfev[-1]))
 
 
 def _rows(run: Steps) -> list[tuple[int, float]]:
-    """The last evaluation has a row, as the cost of a run that fails. Neither format has a word for ∞."""
-    huge = np.finfo(float).max
-    rows = list(zip(run.nfev.tolist(), np.maximum(run.values, -huge).tolist(), strict=True))
-    return (
-        rows
-        if rows and rows[-1][0] == run.spent
-        else [*rows, (run.spent, rows[-1][1] if rows else float(huge))]
-    )
+    """Readers find a run's start by its first evaluation and its cost by its last, so both have a row."""
+    nfev, huge = np.union1d(run.nfev, [1, run.spent]), np.finfo(float).max  # JSON has no word for ∞
+    return list(zip(nfev.tolist(), np.nan_to_num(run.best_by(nfev), nan=huge).tolist(), strict=True))
 
 
 def _lines(run: Steps) -> str:
