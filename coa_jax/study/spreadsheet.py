@@ -1,6 +1,7 @@
 """Reading a table from a CSV file, as a program or a spreadsheet in any locale may have saved it."""
 
 import csv
+import functools
 import gzip
 import io
 import re
@@ -31,7 +32,11 @@ class Sheet(NamedTuple):
 
 def read(path: Path, roles: dict[str, str]) -> Sheet:
     """`roles` has the titles that each role's column may have, in lower case and the preferred first."""
-    raw = path.read_bytes()
+    return _parse(path.read_bytes(), tuple(roles.items()))
+
+
+@functools.lru_cache(maxsize=1)  # a study may name a file once for each of its methods
+def _parse(raw: bytes, roles: tuple[tuple[str, str], ...]) -> Sheet:
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a workbook; save the sheet as CSV")
     content = text.decode(gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw, "cp1252")
@@ -95,12 +100,9 @@ def _plain(title: str) -> str:
     return re.sub(r"(?<=.)[(\[].*|[\W_]", "", title.casefold())
 
 
-def _columns(cells: list[str], roles: dict[str, str]) -> dict[str, int]:
+def _columns(cells: list[str], roles: tuple[tuple[str, str], ...]) -> dict[str, int]:
     titles = list(map(_plain, cells))
-    found = {
-        role: [titles.index(name) for name in names.split() if name in titles]
-        for role, names in roles.items()
-    }
+    found = {role: [titles.index(name) for name in names.split() if name in titles] for role, names in roles}
     return {role: places[0] for role, places in found.items() if places}
 
 

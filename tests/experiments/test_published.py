@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from experiments import baselines, compare_with_paper, paper_runs, store
+from experiments import compare_with_paper, paper_runs, store
 from experiments.auto import report as auto_report
+from experiments.baselines import compare as baselines
 from experiments.quality import compare, entrants, runs
 from experiments.tuning import benchmark, report
 from tests.helpers import ROOT
@@ -23,8 +24,7 @@ def paper_tables():
 
 
 def baseline_tables():
-    _, verdicts = baselines.tables_in(store.RESULTS)
-    return [baselines.summary(baselines.CHECKS, store.read(verdicts))]
+    return [baselines.summary()]
 
 
 def tuning_tables():
@@ -41,12 +41,10 @@ def test_the_docs_quote_the_tables_of_the_stored_results(make):
 
 
 def test_the_verdicts_against_other_libraries_follow_from_the_stored_errors():
-    errors, verdicts = map(store.read, baselines.tables_in(store.RESULTS))
-    samples = {key: baselines.Sample.of(cell) for key, cell in errors.items()}
-    judged = {
-        key: cell for check in baselines.CHECKS for key, cell in baselines.judge(check, samples).items()
+    verdicts = store.read(baselines.VERDICTS)
+    assert baselines.judge({}) == {
+        key: verdicts[key] for key in verdicts if key.source != baselines.PUBLISHED
     }
-    assert judged == {key: cell for key, cell in verdicts.items() if key.source != baselines.PUBLISHED}
 
 
 def test_minimize_gives_the_published_runs_of_coa_plus():

@@ -5,10 +5,14 @@ import importlib
 import numpy as np
 import pytest
 
-from experiments import baselines, store
+from coa_jax.study.rivals import Meter
+from experiments import store, studies
+from experiments.baselines import compare as baselines
 from experiments.quality import runs
 from experiments.quality.entrants import Case
 from tests.helpers import ROOT
+
+COMPARISONS = [baselines.RUNS]
 
 
 def test_every_module_imports():
@@ -38,13 +42,44 @@ def test_the_quality_benchmark_resumes_after_the_last_finished_function(tmp_path
     assert {key.method for key in store.read(table)} == {"other"}
 
 
-def test_the_baselines_redo_only_our_runs_of_the_named_method(tmp_path, monkeypatch, capsys):
-    errors, _ = baselines.tables_in(tmp_path)
-    before = store.read(baselines.tables_in(store.RESULTS)[0])
-    before = {key: cell for key, cell in before.items() if key.method in ("de", "cma-es")}
-    store.write(errors, before)
-    monkeypatch.setattr(baselines, "run_ours", lambda check, number: 1e12 + np.arange(check.runs))
-    baselines.main(["--out", str(tmp_path), "--only", "de", "--redo", "de"])
-    changed = [key for key, cell in store.read(errors).items() if cell != before[key]]
-    assert [(key.method, key.source) for key in changed] == [("de", baselines.OURS)] * 29
-    assert "| 30 and 15 | 0 | none | F1, F3, " in capsys.readouterr().out
+def test_a_comparison_runs_only_the_cells_that_its_table_lacks(tmp_path, capsys):
+    (tmp_path / "r.py").write_text("def at(fun, bounds, max_evals, seed, x):\n    fun([x, 0])\n")
+    text = 'methods = [{ name = "r.py:at", label = "a", x = 1 }, { name = "r.py:at", label = "b", x = 2 }]\n'
+    text += 'problems = ["sphere"]\ndims = [2]\nruns = 2\nmax_evals = 10'
+
+    def errors_after(text, *arguments):
+        (tmp_path / "study.toml").write_text(text)
+        comparison = studies.Comparison(tmp_path, tmp_path / "runs.csv.gz")
+        comparison.complete(studies.parser("").parse_args(arguments))
+        return {key.method: errors.tolist() for key, errors in comparison.errors.items()}
+
+    assert errors_after(text, "--only", "sphere-d2-b5-a") == {"a": [1, 1]}
+    text = text.replace("x = 1", "x = 3")
+    assert errors_after(text) == {"a": [1, 1], "b": [4, 4]}
+    assert errors_after(text.replace("x = 2", "x = 0"), "--redo", "*-a") == {"a": [9, 9], "b": [4, 4]}
+
+
+def test_every_rival_of_the_comparisons_spends_its_budget():
+    pytest.importorskip("minionpy")
+    recipes = {
+        label: recipe
+        for comparison in COMPARISONS
+        for study in comparison.studies.values()
+        for label, recipe in study.methods.items()
+        if recipe.source
+    }
+    assert len(recipes) >= 4
+    for label, recipe in recipes.items():
+        meter = Meter(lambda points: np.sin(points).sum(axis=1), bounds := [(-9, 9)] * 4, 200)
+        recipe.make().run(meter, bounds, 200, 1)
+        assert meter.spent > 190 and meter.steps.values[-1] < -2, label
+
+
+@pytest.mark.parametrize("comparison", COMPARISONS)
+def test_the_table_of_a_comparison_has_just_the_cells_of_its_studies(comparison):
+    cells = [cell for study in comparison.studies.values() for cell in study.design.cells()]
+    assert (
+        sorted(map(studies.Key.of, cells))
+        == sorted(comparison.errors)
+        == sorted(store.read(comparison.table))
+    )
