@@ -40,7 +40,7 @@ def entry(cells: store.Cells, name: str, ours: str, cases: list[Case], score: Sc
 def comparison(
     cells: store.Cells, suite: Suite, title: Callable[[Case], str], score: Score, what: str
 ) -> str:
-    """A row for each contender, the last of which is ours, and a column for each title."""
+    """A row for each contender that has run, the last of which is ours, and a column for each title."""
     columns: dict[str, list[Case]] = {}
     for case in suite.cases:
         columns.setdefault(title(case), []).append(case)
@@ -48,6 +48,7 @@ def comparison(
     rows = [
         [name, *(entry(cells, name, ours, cases, score) for cases in columns.values())]
         for name in suite.contenders
+        if runs_of(cells, name, suite.cases)
     ]
     return markdown_table([what, *columns], rows)
 

@@ -105,8 +105,6 @@ def test_a_partial_entry_says_so_and_gives_our_figure_on_the_same_runs():
     cells[Key("cmawm", *cases[0])] = [Row(0.9, 1, "")]  # 11 of the 51 targets are 1 or more
     assert report.mixint_table(cells).splitlines()[2:] == [
         f"| cmawm | 21.6% (on 1 of {len(cases)} runs; auto 100.0%) | not run |",
-        "| ipop-cma | not run | not run |",
-        "| coa-plus | not run | not run |",
         "| auto | 50.0% | not run |",
     ]
 
