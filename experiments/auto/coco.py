@@ -22,13 +22,15 @@ class Function(NamedTuple):
     whole: np.ndarray  # a flag for each variable
 
 
-def cases(instances: dict[int, int], evals_per_dim: tuple[int, ...]) -> list[Case]:
+def cases(
+    instances: dict[int, int], evals_per_dim: tuple[int, ...], numbers: range = range(1, 25)
+) -> list[Case]:
     """`instances` has their number for each dimension. A job that is cut short has whole instances."""
     return [
         Case(f"F{number}", dim, dim * evals, instance)
         for dim, count in instances.items()
         for instance in range(1, count + 1)
-        for number in range(1, 25)
+        for number in numbers
         for evals in evals_per_dim
     ]
 
@@ -41,24 +43,34 @@ def bbob(case: Case) -> Function:
 
 
 @functools.cache  # a problem must not outlive its suite
-def _mixint_suite() -> Any:
+def _suite(name: str) -> Any:
     import cocoex
 
-    return cocoex.Suite("bbob-mixint", "", "")
+    return cocoex.Suite(name, "", "")
 
 
-def mixint(case: Case) -> Function:
-    fun = _mixint_suite().get_problem_by_function_dimension_instance(
-        int(case.problem[1:]), case.dim, case.run
-    )
-    # COCO gives away the best point only as a file in the working directory.
+def problem(suite: str, number: int, case: Case) -> Any:
+    return _suite(suite).get_problem_by_function_dimension_instance(number, case.dim, case.run)
+
+
+def best_point(fun: Any) -> np.ndarray:
+    """COCO gives it away only as a file in the working directory."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         fun._best_parameter("print")
-        optimum = fun(np.loadtxt("._bbob_problem_best_parameter.txt"))
+        return np.loadtxt("._bbob_problem_best_parameter.txt")
+
+
+def _from_suite(suite: str, case: Case) -> Function:
+    fun = problem(suite, int(case.problem[1:]), case)
+    optimum = fun(best_point(fun))
     if not fun.final_target_hit:
         raise ValueError(f"COCO does not confirm the optimum of {fun.id}")
     bounds = np.column_stack([fun.lower_bounds, fun.upper_bounds])
     return Function(fun, optimum, bounds, np.arange(case.dim) < fun.number_of_integer_variables)
+
+
+mixint = functools.partial(_from_suite, "bbob-mixint")
+largescale = functools.partial(_from_suite, "bbob-largescale")
 
 
 class Finished(Exception):
@@ -100,7 +112,8 @@ def record(search: Search, function: Function, budget: int, seed: int) -> Record
 
 
 def seed_of(case: Case) -> int:
-    return 100 * case.run + int(case.problem[1:])
+    """Numbered functions do not share their draws."""
+    return 100 * case.run + (int(case.problem[1:]) if case.problem[1:].isdigit() else 0)
 
 
 def budgeted(library: str, search: Search, load: Load) -> Contender:

@@ -38,10 +38,15 @@ def entry(cells: store.Cells, name: str, ours: str, cases: list[Case], score: Sc
 
 
 def comparison(
-    cells: store.Cells, suite: Suite, title: Callable[[Case], str], score: Score, what: str
+    cells: store.Cells,
+    suite: Suite,
+    title: Callable[[Case], str],
+    score: Score,
+    what: str,
+    total: bool = False,
 ) -> str:
     """A row for each contender that has run, the last of which is ours, and a column for each title."""
-    columns: dict[str, list[Case]] = {}
+    columns: dict[str, list[Case]] = {"All": suite.cases} if total else {}
     for case in suite.cases:
         columns.setdefault(title(case), []).append(case)
     *_, ours = suite.contenders

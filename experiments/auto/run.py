@@ -4,6 +4,7 @@
     python -m experiments.auto.run constrained slsqp auto
     python -m experiments.auto.run constrained auto --redo --problems G5 "G1?-scaled" --runs 1 2 3
     python -m experiments.auto.report
+    python -m experiments.noise.report    # noisy, largescale, thousand and control
 
 The runs go to experiments/results/auto-SUITE.csv.gz. `ngopt` needs an environment of its own, with
 `pip install nevergrad "numpy<2.4"` as well: Nevergrad 1.0.12 fails under later versions of NumPy.

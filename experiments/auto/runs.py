@@ -43,7 +43,7 @@ class Row(NamedTuple):
     library: str
 
 
-Outcomes = Iterator[tuple[Case, Outcome]]
+Outcomes = Iterator[tuple[Case, tuple]]  # each with an `Outcome`, or one with further numbers
 
 
 class Contender(NamedTuple):
@@ -60,11 +60,12 @@ class Suite(NamedTuple):
         return self.table._replace(path=folder / self.table.path.name)
 
 
-def table_of(name: str) -> store.Table:
-    return store.Table(store.RESULTS / f"auto-{name}.csv.gz", Key, Row)
+def table_of(name: str, row: type = Row) -> store.Table:
+    """A suite whose outcomes have further numbers has a row of its own, with those before `library`."""
+    return store.Table(store.RESULTS / f"auto-{name}.csv.gz", Key, row)
 
 
-def one_by_one(library: str, search: Callable[[Case], Outcome]) -> Contender:
+def one_by_one(library: str, search: Callable[[Case], tuple]) -> Contender:
     return Contender(library, lambda cases: ((case, search(case)) for case in cases))
 
 
@@ -77,8 +78,10 @@ def fill(table: store.Table, name: str, contender: Contender, cases: list[Case])
     maker = f"{contender.library} {metadata.version(contender.library)}"
     fresh, saved = {}, time.monotonic()
     try:
-        for case, (error, evals) in contender.run(missing):
-            fresh[Key(name, *case)] = [Row(float(f"{error:.10g}"), int(evals), maker)]
+        for case, (error, evals, *more) in contender.run(missing):
+            fresh[Key(name, *case)] = [
+                table.row(float(f"{error:.10g}"), int(evals), *map(float, more), maker)
+            ]
             if time.monotonic() - saved > _SAVE_EVERY:
                 store.update(table, fresh)
                 fresh, saved = {}, time.monotonic()

@@ -5,6 +5,7 @@ import importlib
 
 from experiments.auto import coco, constrained, first_calls, searches
 from experiments.auto.runs import Case, Contender, Outcome, Suite, one_by_one, table_of
+from experiments.noise import control, large, noisy
 
 
 def _ours(load: coco.Load) -> dict[str, Contender]:
@@ -56,4 +57,8 @@ SUITES = {
         },
     ),
     "first-calls": first_calls.SUITE,
+    "noisy": noisy.SUITE,
+    "largescale": large.LARGESCALE,
+    "thousand": large.THOUSAND,
+    "control": control.SUITE,
 }
