@@ -169,13 +169,17 @@ def ours(case: Case) -> Outcome:
     return Outcome(error, f.evals, result.fun - _OPTIMUM, result.fun_error, expected(case, error))
 
 
+def _best_noise_handler(case: Case) -> Outcome:
+    repeats, growth = {5: (5, 2), 20: (30, 1)}[case.dim]
+    return restarted(functools.partial(noise_handler, repeats), growth, case)
+
+
 SUITE = Suite(
     table_of("noisy", Row),
-    coco.cases({5: 2, 20: 2}, (1000,), range(101, 131)),
+    coco.cases({5: 2, 20: 1}, (1000,), range(101, 131)),
     {
-        "noise-handler": one_by_one(
-            "cma", functools.partial(restarted, functools.partial(noise_handler, 30), 1)
-        ),
+        # Each with the setting that ranked best on instance 3, of five and of two.
+        "noise-handler": one_by_one("cma", _best_noise_handler),
         "lra-cma": one_by_one("cmaes", functools.partial(restarted, lra_cma, 1)),
         "auto": one_by_one("coa-jax", ours),
     },

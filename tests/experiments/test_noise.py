@@ -93,6 +93,6 @@ def test_further_numbers_are_stored_and_reported(tmp_path):
     # Errors below 1e-8 tie, and 9 of the 51 targets are above 2.
     assert ranks.splitlines()[2:] == [
         "| lra-cma | 1.25, 100.0% | not run |",
-        "| auto | 1.75, 58.8% | 1.00, 58.8% |",
+        "| auto | 1.75, 58.8% | 1.00, 100.0% |",
     ]
-    assert coverage.splitlines()[2:] == ["| auto | 40/80 | 4/8 | 4/8 | 16/32 | 16/32 |"]
+    assert coverage.splitlines()[2:] == ["| auto | 40/60 | 4/6 | 4/6 | 16/24 | 16/24 |"]
