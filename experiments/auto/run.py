@@ -26,9 +26,9 @@ def is_chosen(case: Case, options: argparse.Namespace) -> bool:
     return named and all(values is None or value in values for value, values in wanted)
 
 
-def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("suite", choices=SUITES)
+def main(arguments: list[str] | None = None, suites: dict = SUITES, about: str | None = __doc__) -> None:
+    parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("suite", choices=suites)
     parser.add_argument("contenders", nargs="+")
     parser.add_argument("--redo", action="store_true", help="first discard their runs of the chosen cases")
     parser.add_argument("--problems", nargs="+", metavar="PATTERN", default=["*"], help="such as F8 or 'G1*'")
@@ -37,7 +37,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--runs", nargs="+", type=int, help="numbers of runs or instances, from 1")
     parser.add_argument("--out", type=Path, default=store.RESULTS, help="the folder of the tables")
     options = parser.parse_args(arguments)
-    suite = SUITES[options.suite]
+    suite = suites[options.suite]
     if unknown := [name for name in options.contenders if name not in suite.contenders]:
         parser.error(f"{options.suite} has the contenders {', '.join(suite.contenders)}, not {unknown[0]}")
     if not (cases := [case for case in suite.cases if is_chosen(case, options)]):
