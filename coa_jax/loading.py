@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from coa_jax.api import result_file
+from coa_jax.api.front.result import ParetoResult
+from coa_jax.api.front.salvage import salvage_front
 from coa_jax.api.optimizer import Optimizer
 from coa_jax.api.reporting import History
 from coa_jax.api.result import Result
@@ -27,11 +29,11 @@ def load(path: str | os.PathLike) -> Any:
     The file is only read, so its search may be running in another process.
 
     Args:
-        path: What `Result.save` or `TuningResult.save` wrote, the `checkpoint` of `minimize`, `maximize` or
-            `tune`, or what `Optimizer.save` wrote.
+        path: What `Result.save` or `TuningResult.save` wrote, the `checkpoint` of `minimize`, `maximize`,
+            `pareto` or `tune`, or what `Optimizer.save` wrote.
 
     Returns:
-        A `Result`, or for a tuning a `TuningResult`.
+        A `Result`, for several objectives a `ParetoResult`, or for a tuning a `TuningResult`.
 
     Raises:
         ValueError: If the file is damaged, is of another kind, or needs a newer coa-jax.
@@ -46,15 +48,22 @@ def load(path: str | os.PathLike) -> Any:
     path = files.as_path("path", path)
     header, arrays = storage.read(path, to_resume=False)
     try:
+        if "directions" in header.get(storage.RESULT, ()):
+            return ParetoResult(**result_file.unpack(header, arrays, ParetoResult))
         if storage.RESULT in header:
             fields = result_file.unpack(header, arrays, Result)
             fields["history"] = History(*fields["history"])
             return Result(**fields)
         if "tuning" in header or header.get("call", {}).get("function") == "tune":
             return _tuning(header, arrays)
-        return _optimizer(path, header) or salvage(header, arrays)
+        return _optimizer(path, header) or _salvaged(header, arrays)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"cannot load {path}: it is damaged ({error!r})") from error
+
+
+def _salvaged(header: dict, arrays: storage.Arrays) -> Result | ParetoResult:
+    method = (header.get("call") or header["optimizer"])["method"]
+    return (salvage_front if "objectives" in method else salvage)(header, arrays)
 
 
 def _optimizer(path: Path, header: dict) -> Result | None:

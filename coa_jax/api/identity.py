@@ -16,7 +16,9 @@ def of_call(objective: Objective, setup: Setup) -> dict:
     plan = setup.plan
     return {
         "objective": function_name(objective.fun),
-        "direction": objective.direction,
+        "direction": objective.direction
+        if isinstance(objective.direction, str)
+        else list(objective.direction),
         "args": checksum([objective.args, bound_arguments(objective.fun)]),
         "dtype": setup.dtype.name,
         "integrality": checksum(plan.box.whole),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec
 
 from coa_jax import checks
-from coa_jax.api.minimize import Maximand, minimize
+from coa_jax.api.minimize import Directed, minimize
 from coa_jax.api.result import Result
 
 P = ParamSpec("P")
@@ -36,4 +36,4 @@ def maximize(fun: Callable, bounds: Any, args: Any = (), **options: Any) -> Resu
         >>> print(f"{result.fun:.3f}")
         7.000
     """
-    return minimize(Maximand(fun), bounds, args, **options)  # type: ignore[arg-type]
+    return minimize(Directed(fun, "maximize"), bounds, args, **options)  # type: ignore[arg-type]

@@ -17,6 +17,7 @@ from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import constraints as constraints_parser
 from coa_jax.problem import per_run, seeds
 from coa_jax.problem.box import Box, make_box, starting_points
+from coa_jax.problem.directions import Direction
 from coa_jax.problem.objective import Objective, as_args, convention_of
 from coa_jax.problem.placement import Placement, parse_dtype, place, refuse_to_compile
 from coa_jax.runtime.cluster import Share
@@ -25,10 +26,12 @@ from coa_jax.runtime.watch import deadline_after
 from coa_jax.runtime.workers import pool as worker_pools
 
 
-class Maximand(NamedTuple):
-    """How `maximize` hands over its objective, so that the options are spelt out in one place."""
+class Directed(NamedTuple):
+    """How `maximize` and `pareto` hand over their objective, so that the options are read in one place."""
 
     fun: Callable
+    direction: Direction
+    several: bool = False
 
 
 @advice.explains_errors(traceable=False)
@@ -123,11 +126,11 @@ def minimize(
     if limits.traced:
         raise TypeError("minimize cannot run under jit or vmap; use solve there")
     conditions = constraints_parser.parse(constraints, limits.layout.dim)
-    direction, convention = "minimize", convention_of(batched, vectorized)
-    if isinstance(fun, Maximand):
-        direction, fun = "maximize", fun.fun
-        target = None if target is None else -checks.real_number("target", target)
-    objective = Objective(fun, as_args(args), limits.layout, convention, conditions, direction=direction)
+    convention = convention_of(batched, vectorized)
+    fun, direction, several = fun if isinstance(fun, Directed) else Directed(fun, "minimize")
+    if direction == "maximize" and target is not None:
+        target = -checks.real_number("target", target)
+    objective = Objective(fun, as_args(args), limits.layout, convention, conditions, direction, several)
     x0 = per_run.as_starts(x0, limits.layout)
     runs = per_run.count_runs(runs, [objective.all_args, x0])
     box_of = functools.partial(make_box, limits, integrality=integrality)

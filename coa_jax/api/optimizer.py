@@ -9,15 +9,19 @@ import numpy as np
 
 from coa_jax import checks
 from coa_jax.api import optimizer_file, telling
-from coa_jax.api.result import Result, make_result
+from coa_jax.api.front.assembly import make_front
+from coa_jax.api.result import make_result
 from coa_jax.loops.dialogue import Dialogue
 from coa_jax.loops.planning import Setup, host_dtype, make_setup
+from coa_jax.methods.pareto import options as front_options
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import constraints as constraints_parser
+from coa_jax.problem import directions as directions_parser
 from coa_jax.problem import per_run, seeds
 from coa_jax.problem.box import make_box, starting_points
 from coa_jax.problem.constraints import Constraint
+from coa_jax.problem.directions import Direction
 from coa_jax.problem.objective import Objective
 from coa_jax.problem.placement import parse_dtype
 from coa_jax.runtime.saving.storage import Saved
@@ -42,6 +46,8 @@ class Optimizer:
             The time between `save` and `load` counts.
         pad: Give every `ask` the same number of rows, so that a jitted evaluation compiles once. True
             chooses the number, and an int sets it. `mask` says which rows count. The search is the same.
+        objectives: The number of values that each point has, if there are several. The search is then that
+            of `pareto`, with its `directions` and `front_size`, and `result` is a `ParetoResult`.
 
     Examples:
         >>> import coa_jax as coa
@@ -73,7 +79,20 @@ class Optimizer:
         polish: bool = False,
         dtype: Any = None,
         pad: bool | int = False,
+        objectives: int | None = None,
+        directions: Any = None,
+        front_size: int | None = None,
     ) -> None:
+        direction: Direction = "minimize"
+        if objectives not in (None, 1) or directions is not None or front_size is not None:
+            if isinstance(direction := directions_parser.parse(directions, objectives), str):
+                raise ValueError(
+                    "directions and front_size are for several objectives; give their number as objectives"
+                )
+            front_options.refuse_single_valued({"target": target, "tol": tol, "polish": polish})
+            method = front_options.method_for(
+                method, 100 if front_size is None else front_size, len(direction)
+            )
         deadline = _deadline(max_time)
         is_flag = isinstance(pad, bool | np.bool_)
         width = None if is_flag else checks.whole_number("pad", pad, 1, checks.MAX_POPULATION)
@@ -94,15 +113,17 @@ class Optimizer:
             x0=starting_points(x0, limits, box),
             polish=polish,
         )
-        self._start(setup, conditions)
+        self._start(setup, conditions, direction)
         if pad and not width:
             width = self._search.usual_rows()
         self._exchange = _Exchange(width=width, deadline=deadline)
         self._search = telling.screened(self._objective, self._search)
 
-    def _start(self, setup: Setup, conditions: tuple[Constraint, ...]) -> None:
+    def _start(self, setup: Setup, conditions: tuple[Constraint, ...], direction: Direction) -> None:
         # The told value stands in for the objective's output.
-        self._objective = Objective(_unknown, (), setup.layout, constraints=conditions)
+        self._objective = Objective(
+            _unknown, (), setup.layout, "point", conditions, direction, setup.plan.method.several_objectives
+        )
         self._search = Dialogue.first(setup, bool(conditions))
 
     @property
@@ -125,15 +146,19 @@ class Optimizer:
         return np.arange(self._exchange.width or count) < count
 
     @property
-    def result(self) -> Result:
-        """The result so far."""
+    def result(self) -> Any:
+        """The result so far: a `Result`, or with several objectives a `ParetoResult`."""
         search, stop = self._search, Status.TIME if self._exchange.timed_out else Status.RUNNING
         outcome = search.setup.outcome(search.runs(self._exchange.midway), stop)
         if outcome is None:
             raise RuntimeError("there is no result before the first tell")
         if not self.done:  # a stopping rule may be met, with the polish still to come
             outcome = outcome._replace(status=np.full_like(outcome.status, Status.RUNNING))
-        return make_result(outcome, search.setup, search.pending.infos.of(outcome.ledger), "host")
+        make, infos = (
+            make_front if self._objective.several else make_result,
+            search.pending.infos.of(outcome.ledger),
+        )
+        return make(outcome, search.setup, infos, "host", direction=self._objective.direction)
 
     def ask(self) -> Any:
         """The next points, as an (n, D) array, or with named bounds a pytree with a leading axis.
@@ -150,13 +175,16 @@ class Optimizer:
     def tell(self, values: Any) -> None:
         """Give one value for each point of the last `ask`, in order. Use NaN for one that failed.
 
-        Each value may be an `Evaluation`, or one `Evaluation` may hold all, along leading axes.
-        The values of filler rows are ignored. A mistake raises and changes nothing.
+        With several objectives, give a row for each point. Each value may be an `Evaluation`, or one
+        `Evaluation` may hold all, along leading axes. The values of filler rows are ignored. A mistake
+        raises and changes nothing.
         """
         exchange, objective, rows = self._exchange, self._objective, self._rows
         if not exchange.asked:
             raise RuntimeError("tell needs an ask first, and each ask takes one tell")
-        told = telling.by_point(values, exchange.width or len(rows))
+        told = telling.by_point(
+            values, exchange.width or len(rows), directions_parser.count_of(objective.direction)
+        )
         search = self._search.copy()  # a constraint may raise halfway
         telling.enter(told[: len(rows)], rows, objective, search)
         if not (midway := len(search.missing) > 0):
@@ -167,7 +195,9 @@ class Optimizer:
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the search to a file, atomically. This also works between an `ask` and its `tell`."""
-        state = Saved(self._exchange._asdict(), self._search.snapshot())
+        state = Saved(
+            self._exchange._asdict() | {"direction": self._objective.direction}, self._search.snapshot()
+        )
         optimizer_file.write(Path(path).expanduser(), self._search.setup, self._objective.constraints, state)
 
     @classmethod
@@ -189,7 +219,7 @@ class Optimizer:
         path = Path(path).expanduser()
         setup, conditions, (header, arrays) = optimizer_file.read(path, constraints, method, bounds)
         self = cls.__new__(cls)
-        self._start(setup, conditions)
+        self._start(setup, conditions, directions_parser.parse(header.get("direction")))
         self._search = self._search.restored(arrays)
         self._exchange = _Exchange(**{name: header[name] for name in _Exchange._fields if name in header})
         if max_time is not None:

@@ -6,6 +6,7 @@ from typing import Any
 from coa_jax.api import identity
 from coa_jax.loops.planning import Setup, make_setup
 from coa_jax.methods import METHODS
+from coa_jax.methods.pareto.method import ParetoCOA
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import constraints as constraints_parser
@@ -72,6 +73,8 @@ def _identity(setup: Setup, conditions: tuple[Constraint, ...]) -> dict:
 
 
 def _built_in(path: Path, name: str, **settings: Any) -> Method:
+    if name == "pareto":
+        return ParetoCOA(**settings)
     if name not in METHODS:
         raise ValueError(f"the method in {path}, {name}, is not built in; pass it as method=")
     return METHODS[name](**settings)

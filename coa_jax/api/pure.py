@@ -24,6 +24,7 @@ from coa_jax.problem import constraints as constraints_parser
 from coa_jax.problem import per_run, seeds
 from coa_jax.problem.box import starting_points
 from coa_jax.problem.carried import CarriedConstraint, info_at
+from coa_jax.problem.directions import Direction
 from coa_jax.problem.objective import Objective, as_args, convention_of
 from coa_jax.problem.placement import parse_dtype
 from coa_jax.problem.traced_flags import box_with_flags
@@ -69,7 +70,7 @@ def solve(
         >>> print(f"{solution.fun:.3f}")
         1.000
     """
-    objective, plan = _read(**locals())
+    objective, plan = read(**locals())
     traced = trace(objective, plan.box.low.dtype)
     formula, data = traced[:2]
     known_budget = 0 if is_traced(plan.budget) else int(plan.budget)
@@ -117,7 +118,7 @@ def init(
         >>> print(state.nfev, state.done)
         60 False
     """
-    objective, plan = _read(**locals())
+    objective, plan = read(**locals())
     traced = trace(objective, plan.box.low.dtype)
     run = cache.jitted(single.start, traced.formula)(traced.data, plan)
     return State(
@@ -169,7 +170,7 @@ def step(fun: Callable, state: State, *, args: Any = (), constraints: Any = None
     return dataclasses.replace(state, _plan=plan._replace(pause=pause), _run=run, _info=info)
 
 
-def _read(
+def read(
     fun: Callable,
     bounds: Any,
     key: Array,
@@ -181,6 +182,8 @@ def _read(
     integrality: Any,
     polish: bool,
     dtype: Any,
+    direction: Direction = "minimize",
+    several: bool = False,
     **rules: Any,
 ) -> tuple[Objective, Plan]:
     refuse_inherited_backend()
@@ -192,7 +195,8 @@ def _read(
     plan = make_plan(box, seeds.words_of_key(key), constraints=conditions, x0=starts, **rules)
     if checks.flag("polish", polish):
         plan = plan._replace(pause=plan.budget - polish_share(plan))
-    return Objective(fun, as_args(args), limits.layout, convention_of(batched, vectorized), conditions), plan
+    convention = convention_of(batched, vectorized)
+    return Objective(fun, as_args(args), limits.layout, convention, conditions, direction, several), plan
 
 
 def _precision(bounds: Any, dtype: Any) -> np.dtype:

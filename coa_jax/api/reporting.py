@@ -70,11 +70,14 @@ def _with_the_best(ledger: Ledger, members: np.ndarray, points: np.ndarray, valu
     )
 
 
-def _history(ledger: Ledger, sign: int) -> History:
+def latest_slots(filled: np.ndarray) -> np.ndarray:
     """The slots that any run filled. Where a run has no entry, its previous one stands."""
-    nit, nfev = np.moveaxis(np.asarray(ledger.history_counts), -1, 0)
-    filled = nfev > 0
     own = np.where(filled, np.arange(filled.shape[1]), filled.argmax(axis=1, keepdims=True))
-    latest = np.maximum.accumulate(own, axis=1)[:, filled.any(axis=0)]
+    return np.maximum.accumulate(own, axis=1)[:, filled.any(axis=0)]
+
+
+def _history(ledger: Ledger, sign: int) -> History:
+    nit, nfev = np.moveaxis(np.asarray(ledger.history_counts), -1, 0)
+    latest = latest_slots(nfev > 0)
     nit, nfev, fun = (np.take_along_axis(column, latest, 1) for column in (nit, nfev, ledger.history_values))
     return History(nit.astype(np.int64), nfev.astype(np.int64), sign * fun)

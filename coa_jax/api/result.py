@@ -88,7 +88,7 @@ class Result:
     def info(self) -> Any:
         if self._infos is None or all(info is None for info in self._infos):
             return None
-        return self._infos[0] if self.runs is None else _stacked(self._infos)
+        return self._infos[0] if self.runs is None else stacked(self._infos)
 
     @property
     def success(self) -> bool:
@@ -101,21 +101,20 @@ class Result:
     def run(self, index: int) -> "Result":
         """One run's result."""
         count = self.runs or 1
-        if not -count <= operator.index(index) < count:
-            raise IndexError(f"there is no run {index} in a result of {count}")
+        check_run(index, self.runs)
         if self.runs is None:
             return self
         members = int(self._members[index])
         fresh = np.diff(self.history.nfev[index], prepend=0) > 0
         return dataclasses.replace(
             self,
-            x=_select(self.x, index),
+            x=select(self.x, index),
             fun=self.fun[index],
             maxcv=self.maxcv[index],
             nfev=int(self.nfev[index]),
             nit=int(self.nit[index]),
             status=int(self.status[index]),
-            population=_select(self.population, np.s_[index, :members]),
+            population=select(self.population, np.s_[index, :members]),
             population_energies=self.population_energies[index, :members],
             history=History(*(column[index, fresh] for column in self.history)),
             runs=None,
@@ -157,7 +156,12 @@ class Result:
         return summary.as_text(self)
 
 
-def _stacked(infos: list) -> Any:
+def check_run(index: int, runs: int | None) -> None:
+    if not -(runs or 1) <= operator.index(index) < (runs or 1):
+        raise IndexError(f"there is no run {index} in a result of {runs or 1}")
+
+
+def stacked(infos: list) -> Any:
     try:
         if len({jax.tree.structure(info) for info in infos}) == 1:
             columns = zip(*map(jax.tree.leaves, infos), strict=True)
@@ -173,14 +177,14 @@ def _column(leaves: tuple) -> np.ndarray:
     return np.stack(leaves)
 
 
-def _select(tree: Any, index: Any) -> Any:
+def select(tree: Any, index: Any) -> Any:
     """A lone integer or bool is Python's, as the objective had it."""
     parts = (leaf[index] for leaf in jax.tree.leaves(tree))
     return refill(tree, (part.item() if isinstance(part, np.integer | np.bool_) else part for part in parts))
 
 
 def make_result(
-    outcome: Outcome, setup: Setup, infos: list, loop: str, note: str = "", direction: str = "minimize"
+    outcome: Outcome, setup: Setup, infos: list, loop: str, note: str = "", direction: Any = "minimize"
 ) -> Result:
     """The result of a batch of outcomes. It shares no memory with the search."""
     method = reporting.what_ran(setup.plan.method, outcome.spent_by_engine)

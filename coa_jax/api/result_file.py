@@ -12,7 +12,9 @@ from coa_jax.runtime.saving.storage import RESULT, Arrays
 def pack(result: Any) -> tuple[dict, Arrays]:
     """An entry for the header, and the arrays that it names."""
     fields = {field.name.lstrip("_"): getattr(result, field.name) for field in dataclasses.fields(result)}
-    fields |= {"history": tuple(result.history), "dtype": result.dtype.name}
+    fields["dtype"] = result.dtype.name
+    if "history" in fields:
+        fields["history"] = tuple(result.history)
     arrays: Arrays = {}
     # Each run has an info of its own, and as many members would be slow to write.
     entry = {

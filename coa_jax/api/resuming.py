@@ -88,7 +88,7 @@ def as_it_began(saved: Arrays, placement: Placement) -> Placement:
 
 
 def resume(
-    store: Checkpoint, saved: Arrays, driver: Driver, placement: Placement, sign: int, earlier: Setup | None
+    store: Checkpoint, saved: Arrays, driver: Driver, placement: Placement, sign: Any, earlier: Setup | None
 ) -> None:
     if earlier:
         driver.extend(saved, earlier)
@@ -119,9 +119,16 @@ def _calls_for_a_new_start(outcome: Outcome, edited: bool) -> bool:
     return bool(np.isnan(outcome.ledger.score.value).all() and (edited or not hunting))
 
 
-def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, sign: int) -> None:
+def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, sign: Any) -> None:
     """A mended bug leaves the values that were found as they are; another function does not."""
     ledger: Any = outcome.ledger
+    if ledger.x.ndim == 3:  # fronts, of which the first and the middle point stand for the rest
+        for run, count in enumerate((~np.isnan(ledger.x[:_MOST_CHECKED, :, 0])).sum(axis=1)):
+            for row in sorted({0, count // 2}) if count else ():
+                _check(
+                    store, driver, sign, outcome, run, ledger.x[run, row], list(ledger.score.value[run, row])
+                )
+        return
     runs = [
         run for run in np.argsort(ledger.score.value)[:_MOST_CHECKED] if np.isfinite(ledger.score.value[run])
     ]
@@ -137,13 +144,13 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, si
 
 
 def _check(
-    store: Checkpoint, driver: Driver, sign: int, outcome: Outcome, run: int, x: np.ndarray, stored: list
+    store: Checkpoint, driver: Driver, sign: Any, outcome: Outcome, run: int, x: np.ndarray, stored: list
 ) -> None:
     fresh, scale = [], rounding.typical(outcome.first_value(run))
 
     def sample(point: np.ndarray) -> np.ndarray:
         score = judged(driver.evaluate(point[None], run), outcome.tolerances_of(run), np)
-        fresh.append([part[0] for part in score if part is not None])
+        fresh.append(np.hstack([part[0] for part in score if part is not None]))
         return np.array(fresh[-1][: len(stored)], float)
 
     # The host may have had the value in float32, whatever the search's precision.
@@ -151,5 +158,10 @@ def _check(
         eps = float(np.finfo(np.float32 if np.float32(stored[0]) == stored[0] else x.dtype).eps)
     samples = (partial(sample, point) for point in driver.setup.plan.box.around(x, eps))
     if not rounding.is_reproduced(np.array(stored, float), samples, eps, scale):
+        if outcome.ledger.x.ndim == 3:  # the value that differs most
+            worst = np.argmax(abs(fresh[0][: len(stored)] - stored))
+            raise store.other_objective(
+                *([(sign * np.array(row[: len(stored)]))[worst]] for row in (stored, fresh[0]))
+            )
         there, here = ([sign * score[0], *score[1 : len(stored)]] for score in (stored, fresh[0]))
         raise store.other_objective(there, here)

@@ -8,13 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coa_jax.api import advice, result_file, resuming
-from coa_jax.api.result import SIGNS, Result, make_result
+from coa_jax.api.front import views
+from coa_jax.api.front.assembly import make_front
+from coa_jax.api.front.result import ParetoResult
+from coa_jax.api.result import Result, make_result
 from coa_jax.core.outcome import Outcome
 from coa_jax.loops.compiled.audit import Audit
 from coa_jax.loops.compiled.driver import CompiledDriver
 from coa_jax.loops.driver import Driver
 from coa_jax.loops.host.driver import HostDriver
 from coa_jax.loops.planning import Setup
+from coa_jax.problem.directions import signs_of
 from coa_jax.problem.objective import Objective
 from coa_jax.problem.placement import Placement, has_changed, refuse_to_compile
 from coa_jax.runtime.cluster import Share
@@ -97,7 +101,8 @@ def _search(
 
     def result_of(outcome: Outcome) -> Result:
         infos = driver.infos(outcome.ledger)
-        return make_result(outcome, setup, infos, placement.loop, placement.reason, objective.direction)
+        make = make_front if objective.several else make_result
+        return make(outcome, setup, infos, placement.loop, placement.reason, objective.direction)
 
     def report(stop: Status) -> Result | None:
         outcome = driver.outcome(stop)
@@ -109,7 +114,7 @@ def _search(
 
     with contextlib.closing(driver):
         if store and saved:
-            resuming.resume(store, saved, driver, placement, SIGNS[objective.direction], setups.earlier)
+            resuming.resume(store, saved, driver, placement, signs_of(objective.direction), setups.earlier)
         bar = (
             ProgressBar(len(share.numbers) * int(setup.plan.budget), "evals", _measure) if progress else None
         )
@@ -131,7 +136,9 @@ def _save(store: Checkpoint, state: Arrays, report: Callable[[], Result | None],
         store.save(state, last)
 
 
-def _measure(result: Result) -> tuple[int, str]:
+def _measure(result: Any) -> tuple[int, str]:
+    if isinstance(result, ParetoResult):
+        return int(np.sum(result.nfev)), views.size_in_words(result)
     best = result.best
     violation = f", violation {best.maxcv:.3g}" if best.maxcv > 0 else ""
     return int(np.sum(result.nfev)), f"best {best.fun:.8g}{violation}"

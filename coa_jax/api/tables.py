@@ -17,7 +17,7 @@ def to_dataframe(result: Any, table: str) -> Any:
     pandas = checks.import_extra("pandas", "study")
     if table == "runs":
         return pandas.DataFrame(_runs(result)).rename_axis("run")
-    return pandas.DataFrame(_history(result) if table == "history" else _population(result))
+    return pandas.DataFrame(history(result) if table == "history" else _population(result))
 
 
 def by_run(result: Any, field: Any) -> np.ndarray:
@@ -37,8 +37,8 @@ def _runs(result: Any) -> Columns:
     leaves = leaves_of_x(result)
     if result.runs is None:
         leaves = list(map(_as_row, leaves, jax.tree.leaves(result.population)))
-    facts |= _infos(result._infos or [])
-    return _variables(result, leaves, taken=facts) | facts
+    facts |= infos(result._infos or [])
+    return variables(result.population, leaves, taken=facts) | facts
 
 
 def _as_row(leaf: Any, like: np.ndarray) -> np.ndarray:
@@ -47,23 +47,22 @@ def _as_row(leaf: Any, like: np.ndarray) -> np.ndarray:
     return row
 
 
-def _history(result: Any) -> Columns:
-    history = {name: by_run(result, column) for name, column in result.history._asdict().items()}
-    fresh = np.diff(history["nfev"], axis=1, prepend=0) > 0
-    return {"run": fresh.nonzero()[0]} | {name: column[fresh] for name, column in history.items()}
+def history(result: Any) -> Columns:
+    columns = {name: by_run(result, column) for name, column in result.history._asdict().items()}
+    fresh = np.diff(columns["nfev"], axis=1, prepend=0) > 0
+    return {"run": fresh.nonzero()[0]} | {name: column[fresh] for name, column in columns.items()}
 
 
 def _population(result: Any) -> Columns:
     values = by_run(result, result.population_energies)
     live = np.arange(values.shape[1]) < by_run(result, result._members)[:, None]
     leaves = [by_run(result, leaf)[live] for leaf in jax.tree.leaves(result.population)]
-    variables = _variables(result, leaves, taken={"run", "fun"})
-    return {"run": live.nonzero()[0]} | variables | {"fun": values[live]}
+    columns = variables(result.population, leaves, taken={"run", "fun"})
+    return {"run": live.nonzero()[0]} | columns | {"fun": values[live]}
 
 
-def _variables(result: Any, leaves: list, taken: Any) -> Columns:
+def variables(form: Any, leaves: list, taken: Any) -> Columns:
     """A column for each variable, in the order of the bounds."""
-    form = result.population
     paths = [path for path, _ in jax.tree.leaves_with_path(form)]
     # JAX sorts a dict's keys.
     order = {key: place for place, key in enumerate(form)} if isinstance(form, dict) else {}
@@ -84,8 +83,8 @@ def _text(key: Any) -> str:
     return jax.tree_util.keystr((key,), simple=True)
 
 
-def _infos(infos: list) -> Columns:
-    rows = [dict(_entries("info", info)) for info in infos]
+def infos(each: list) -> Columns:
+    rows = [dict(_entries("info", info)) for info in each]
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}
 

@@ -11,14 +11,19 @@ from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.objective import Objective
 
 
-def by_point(told: Any, count: int) -> np.ndarray | list[Evaluation]:
+def by_point(told: Any, count: int, objectives: int | None = None) -> np.ndarray | list[Evaluation]:
     """What `tell` was given, as plain values or else as an `Evaluation` for each point."""
 
     def values_of(values: Any) -> np.ndarray:
+        if objectives:
+            return _rows(values, count, objectives)
         demand = f"tell needs one real number for each of the {count} points that ask gave"
         array = returns.real_array(values, np, demand, verb="got")
         if array.shape not in ((count,), (count, 1)):
-            raise ValueError(f"{demand}, but it got shape {array.shape}")
+            hint = "; for several objectives, make the Optimizer with objectives=" * (
+                array.ndim == 2 and len(array) == count
+            )
+            raise ValueError(f"{demand}, but it got shape {array.shape}{hint}")
         return array.ravel()
 
     if isinstance(told, Evaluation):
@@ -31,6 +36,17 @@ def by_point(told: Any, count: int) -> np.ndarray | list[Evaluation]:
         values_of([each.value for each in told])
         return told
     return values_of(told)
+
+
+def _rows(values: Any, count: int, objectives: int) -> np.ndarray:
+    """One NaN may stand for all values of a point."""
+    demand = f"tell needs a row of {objectives} real numbers for each of the {count} points that ask gave"
+    if isinstance(values, list | tuple):
+        values = [[row] * objectives if isinstance(row, float) and np.isnan(row) else row for row in values]
+    array = returns.real_array(values, np, demand, verb="got")
+    if array.shape != (count, objectives):
+        raise ValueError(f"{demand}, but it got shape {array.shape}")
+    return array
 
 
 def _table(constraints: Any, count: int) -> np.ndarray:
@@ -47,7 +63,7 @@ def _table(constraints: Any, count: int) -> np.ndarray:
 
 def enter(told: np.ndarray | list[Evaluation], rows: np.ndarray, objective: Objective, now: Dialogue) -> None:
     pending, points = now.pending, now.points
-    if isinstance(told, np.ndarray) and pending.found.violation is None:
+    if isinstance(told, np.ndarray) and pending.found.violation is None and not objective.several:
         with np.errstate(over="ignore"):
             pending.enter(rows, Measurement(told))
         return

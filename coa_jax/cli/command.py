@@ -10,6 +10,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from coa_jax.cli import numerals, programs, words
 from coa_jax.cli.metrics import Metric
@@ -38,7 +39,8 @@ class Command:
     Attributes:
         name: The command line.
         checksum: Of the program, and of the files that the line names.
-        metric: The name whose last value counts, on either stream, in place of the last line.
+        metric: The name whose last value counts, on either stream, in place of the last line. Several
+            are joined by commas.
     """
 
     def __init__(
@@ -56,10 +58,13 @@ class Command:
             self._words[0] = self._program
         self._files = programs.named_files([self._program, *self._words[1:]])
         self.name, self.checksum = line, programs.checksum(self._files)
-        self.metric = None if metric is None else Metric(metric).name
+        self.metric = None if metric is None else ",".join(Metric(name).name for name in metric.split(","))
         self._timeout, self._max_failures, self._silence = timeout, max_failures, _FIRST_SILENCE
         self._groups, self._lock, self._closed = ProcessGroups(), threading.Lock(), False
         self._failures, self._any_value = 0, False
+        self._count: int | None = None  # of the values that a call gives. The first to give any sets it
+        self._early: dict[tuple, Any] | None = {}  # what calls gave, while it may have been too many values
+        self._replay: dict[tuple, Any] = {}
         # The failures before the first value, by their causes without the numbers.
         self._causes: Counter[str] = Counter()
         self._examples: dict[str, str] = {}
@@ -68,28 +73,53 @@ class Command:
     def failures(self) -> int:
         return self._failures
 
-    def __call__(self, x: Iterable[float]) -> float:
-        numbers = [repr(float(value)) for value in x]
-        arguments = []
+    def expect(self, count: int) -> None:
+        """Say that there are several values. The calls that it took to find that out are not made again."""
+        self._count, self._replay, self._early = count, {} if self._early is None else self._early, None
+
+    def __call__(self, x: Iterable[float]) -> Any:
+        numbers, early = tuple(repr(float(value)) for value in x), self._early
+        if numbers in self._replay:
+            return self._replay.pop(numbers)
+        value = self._measure(numbers)
+        if early is not None and self._count != 1:
+            early[numbers] = value
+        return value
+
+    def _measure(self, numbers: tuple[str, ...]) -> Any:
+        arguments: list[str] = []
         for word in self._words:
             arguments += numbers if word == "{x}" else [word.replace("{x}", ",".join(numbers))]
-        metric = None if self.metric is None else Metric(self.metric)
+        metrics = [Metric(name) for name in self.metric.split(",")] if self.metric else []
         try:
-            output, complaint, status = self._run(arguments, metric)
+            output, complaint, status = self._run(arguments, metrics)
         except subprocess.TimeoutExpired:
             return self._failed(arguments, f"it took more than {self._timeout:g} s")
         if self._closed:
             return math.nan
         if status != 0:
             return self._failed(arguments, ending(status, complaint))
-        if metric and (metric.doubt or not metric.values):
-            return self._failed(arguments, metric.doubt or metric.why_missing())
-        if (value := metric.values[-1] if metric else number(output)) is None:
-            return self._failed(arguments, f"its last line, {output[:200]!r}, is not a number")
-        if math.isnan(value):
+        for metric in metrics:
+            if metric.doubt or not metric.values:
+                return self._failed(arguments, metric.doubt or metric.why_missing())
+        values = [metric.values[-1] for metric in metrics] or self._values_in(output)
+        if any(map(math.isnan, values)):
             return self._failed(arguments, _PRINTED_NAN)
-        self._any_value = True
-        return value
+        if not values or len(values) != (self._count or len(values)):
+            wanted = "a number" if self._count in (None, 1) else f"{self._count} numbers"
+            source = f"--metric {self.metric}" if metrics else f"its last line, {output[:200]!r},"
+            return self._failed(arguments, f"{source} is not {wanted}")
+        self._count, self._any_value = len(values), True
+        return values[0] if len(values) == 1 else values
+
+    def _values_in(self, line: str) -> list[float]:
+        """A bare comma parts numbers only where it cannot be a decimal one, or mark thousands."""
+        if (value := number(line)) is not None:
+            return [value]
+        inner = line[1:-1].strip() if line[:1] + line[-1:] in ("[]", "()") else line
+        is_list = inner != line or (self._count or 1) > 1 or line.count(".") > 1
+        values = list(map(number, re.split(r"\s*[,;]\s*|\s+" if is_list else r"[,;]?\s+", inner)))
+        return [] if len(values) < 2 or None in values else values  # type: ignore[return-value]
 
     def why_all_failed(self) -> str | None:
         """The commonest error, if no call has given a value."""
@@ -106,18 +136,26 @@ class Command:
         self._closed = True
         self._groups.close()
 
-    def _run(self, arguments: list[str], metric: Metric | None) -> tuple[str, str, int]:
+    def _run(self, arguments: list[str], metrics: list[Metric]) -> tuple[str, str, int]:
         """The last lines of output and of errors, and the exit status."""
-        process = programs.start(self._groups, arguments, self._program, merged=metric is not None)
-        output = Reader(process.stdout, metric.feed) if metric else Reader(process.stdout)
-        errors, whole = Reader(process.stderr), False
+        process = programs.start(self._groups, arguments, self._program, merged=bool(metrics))
+
+        def listen(text: str) -> None:
+            for metric in metrics:
+                metric.feed(text)
+
+        output, errors, whole = Reader(process.stdout, listen), Reader(process.stderr), False
 
         def has_value() -> bool:
-            return bool(metric.values) if metric else number(output.last_line) is not None
+            return (
+                all(metric.values for metric in metrics)
+                if metrics
+                else bool(self._values_in(output.last_line))
+            )
 
         try:
             whole = self._wait(process, output, errors, has_value)
-            return output.last_line, (output if metric else errors).last_line, process.returncode
+            return output.last_line, (output if metrics else errors).last_line, process.returncode
         finally:
             if whole:  # a server that it started, with its output elsewhere, may serve the next call
                 self._groups.forget_finished()

@@ -12,13 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from coa_jax.api.front.result import ParetoResult
 from coa_jax.api.maximize import maximize
 from coa_jax.api.minimize import minimize
+from coa_jax.api.pareto import pareto
 from coa_jax.api.plotting import plot_convergence
 from coa_jax.api.result import SIGNS, Result
-from coa_jax.cli import figures, problems, summary
+from coa_jax.cli import figures, fronts, problems, summary
 from coa_jax.cli.command import Command
 from coa_jax.methods import canonical_name
+from coa_jax.problem import seeds
+from coa_jax.problem.returns import SeveralValues
 from coa_jax.runtime.compiling import disk
 from coa_jax.runtime.status import Status
 from coa_jax.runtime.workers import pool as worker_pools
@@ -43,10 +47,18 @@ def run(options: argparse.Namespace) -> int:
                 raise
             result, failure = so_far, error
         seconds = time.perf_counter() - began
-    facts = summary.gather(problem, canonical_name(options.method), result, seconds, rate_known=not resumed)
-    print(summary.as_json(facts) if options.json else summary.as_text(facts))
+    several, labels = isinstance(result, ParetoResult), options.metric and options.metric.split(",")
+    own = (fronts if several else summary).of_result(result)
+    facts = summary.gather(problem, canonical_name(options.method), result, own, seconds, not resumed)
+    if options.json:
+        print(summary.as_json(facts))
+    else:
+        print(fronts.as_text(facts, result, labels) if several else summary.as_text(facts))
     if figure is not None:
-        _draw(figure, problem, result).savefig(options.plot)
+        drawn = (
+            fronts.draw(figure, result, problem.name, labels) if several else _draw(figure, problem, result)
+        )
+        drawn.savefig(options.plot)
     if failure is not None:
         raise failure
     if isinstance(problem.fun, Command) and (why := problem.fun.why_all_failed()):
@@ -54,12 +66,11 @@ def run(options: argparse.Namespace) -> int:
     return 130 if (result.status == Status.INTERRUPTED).any() else 0 if result.success else 1
 
 
-def _search(problem: problems.Problem, options: argparse.Namespace) -> Result:
+def _search(problem: problems.Problem, options: argparse.Namespace) -> Any:
     workers, jit = worker_pools.parse(options.workers), False if options.no_jit else None
     passed_on = (
         "method",
         "max_evals",
-        "seed",
         "target",
         "tol",
         "max_time",
@@ -75,15 +86,36 @@ def _search(problem: problems.Problem, options: argparse.Namespace) -> Result:
             if workers > 1 or options.max_time is not None:
                 workers = cleanup.enter_context(ThreadPoolExecutor(workers))
             cleanup.callback(problem.fun.close)
-        return (maximize if options.maximize else minimize)(
-            problem.fun,
-            problem.bounds,
-            runs=problem.default_runs if options.runs is None else options.runs,
-            jit=jit,
-            workers=workers,
-            progress=sys.stderr.isatty(),
-            **{name: getattr(options, name) for name in passed_on},
-        )
+        given = {name: getattr(options, name) for name in passed_on} | {
+            "runs": problem.default_runs if options.runs is None else options.runs,
+            "jit": jit,
+            "workers": workers,
+            "progress": sys.stderr.isatty(),
+        }
+        return _of_its_kind(problem, options, given)
+
+
+def _of_its_kind(problem: problems.Problem, options: argparse.Namespace, given: dict[str, Any]) -> Any:
+    """Unless the options say so, only a call shows that there are several values."""
+    count, checkpoint = (
+        fronts.count_known(options),
+        options.checkpoint and Path(options.checkpoint).expanduser(),
+    )
+    resumed = checkpoint and checkpoint.exists()
+    # With one seed both searches begin at the same points, so a program need not run twice for any.
+    given["seed"] = options.seed if resumed else seeds.parse(options.seed)
+    if count is None:
+        try:
+            return (maximize if options.maximize else minimize)(problem.fun, problem.bounds, **given)
+        except SeveralValues as error:
+            if resumed or np.isfinite(getattr(getattr(error, "partial_result", None), "fun", np.nan)).any():
+                raise
+            count = error.count
+        if checkpoint:
+            checkpoint.unlink(missing_ok=True)
+    if isinstance(problem.fun, Command):
+        problem.fun.expect(count)
+    return pareto(problem.fun, problem.bounds, **fronts.options_for(options, count), **given)
 
 
 @contextlib.contextmanager

@@ -16,14 +16,16 @@ from coa_jax.runtime import machine
 _BY_RUN = ("fun", "nfev", "nit", "status", "converged", "maxcv")
 
 
-def gather(problem: Problem, method: str, result: Result, seconds: float, rate_known: bool) -> dict[str, Any]:
+def gather(
+    problem: Problem, method: str, result: Any, own: dict, seconds: float, rate_known: bool
+) -> dict[str, Any]:
     """The facts under their JSON names. A resumed search has no rate, as part of its work came earlier."""
     return {
         "problem": problem.name,
         "dim": len(problem.bounds),
         "method": method,
         "optimum": problem.optimum,
-        **of_result(result),
+        **own,
         "failed_calls": problem.fun.failures if isinstance(problem.fun, Command) else None,
         "seconds": seconds,
         "evals_per_second": int(result.nfev.sum()) / seconds if rate_known else None,
@@ -104,21 +106,33 @@ def _strict(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else repr(value)
 
 
+def title(facts: dict[str, Any]) -> str:
+    return f"{facts['problem']}, dim {facts['dim']}: {_runs(facts)} of {facts['ran']}, seed {facts['seed']}"
+
+
+def _runs(facts: dict[str, Any]) -> str:
+    return f"{facts['runs']} run{'s' * (facts['runs'] > 1)}"
+
+
 def as_text(facts: dict[str, Any]) -> str:
-    runs = f"{facts['runs']} run{'s' * (facts['runs'] > 1)}"
-    title = f"{facts['problem']}, dim {facts['dim']}: {runs} of {facts['ran']}, seed {facts['seed']}"
-    title += ", maximised" * (facts["direction"] == "maximize")
+    heading = title(facts) + ", maximised" * (facts["direction"] == "maximize")
     rows = {} if facts["optimum"] is None else {"optimum": f"{facts['optimum']:.10g}"}
     if failed := facts["runs"] - (found := facts["runs_with_value"]):
         rows["infeasible" if any(facts["maxcv"]) else "no value"] = (
-            f"in {failed} of {runs}" + f"; the figures are of the other {found}" * (found > 0)
+            f"in {failed} of {_runs(facts)}" + f"; the figures are of the other {found}" * (found > 0)
         )
     if found:
         rows |= {name: f"{facts[name]:.10g}" for name in ("best", "median", "mean")}
         rows |= {"spread": f"{facts['std']:.4g} (standard deviation)", "worst": f"{facts['worst']:.10g}"}
         shown = [f"{value:.8g}" for value in facts["best_x"][:10]]
         rows["best x"] = " ".join(shown) + (" ... (--json has all)" if facts["dim"] > len(shown) else "")
-    rows["evaluations"] = f"{sum(facts['nfev']):,}"
+    rows |= costs(facts)
+    ending = f"{facts['message']} {facts['advice']}".strip()
+    return "\n".join([heading, *(f"  {name:<13}{value}" for name, value in rows.items()), ending])
+
+
+def costs(facts: dict[str, Any]) -> dict[str, str]:
+    rows = {"evaluations": f"{sum(facts['nfev']):,}"}
     if (rate := facts["evals_per_second"]) is not None:
         digits = 0 if rate >= 100 else 2
         rows["evaluations"] += (
@@ -129,5 +143,4 @@ def as_text(facts: dict[str, Any]) -> str:
     rows["device"] = f"{facts['device']}; {facts['loop']} loop, {facts['dtype']}"
     if facts["note"]:
         rows["note"] = facts["note"]
-    ending = f"{facts['message']} {facts['advice']}".strip()
-    return "\n".join([title, *(f"  {name:<13}{value}" for name, value in rows.items()), ending])
+    return rows

@@ -50,31 +50,31 @@ class Ledger(NamedTuple):
         """Enter `count` evaluations, of which this was the best."""
         improved = (count > 0) & ((self.nfev == 0) | ordering.better(score, self.score))
         score, nfev = choose(improved, score, self.score), self.nfev + count
-        slot = _history_slot(nfev, budget)
+        slot = history_slot(nfev, budget)
         return self._replace(
             x=jnp.where(improved, x, self.x),
             score=score,
             nfev=nfev,
-            history_counts=_put(self.history_counts, slot, jnp.stack([self.nit, nfev])),
-            history_values=_put(self.history_values, slot, score.value),
+            history_counts=put(self.history_counts, slot, jnp.stack([self.nit, nfev])),
+            history_values=put(self.history_values, slot, score.value),
         )
 
     def respaced(self, budget: Array) -> "Ledger":
         """With the history in the slots of a larger budget. Where entries meet in one, the last stays."""
         nfev = self.history_counts[:, 1]
-        source = last_writer(jnp.where(nfev > 0, _history_slot(nfev, budget), HISTORY_SLOTS), HISTORY_SLOTS)
+        source = last_writer(jnp.where(nfev > 0, history_slot(nfev, budget), HISTORY_SLOTS), HISTORY_SLOTS)
         return self._replace(
             history_counts=jnp.where(source[:, None] >= 0, self.history_counts[source], 0),
             history_values=jnp.where(source >= 0, self.history_values[source], jnp.nan),
         )
 
 
-def _history_slot(nfev: Array, budget: Array) -> Array:
+def history_slot(nfev: Array, budget: Array, slots: int = HISTORY_SLOTS) -> Array:
     """Half linear and half logarithmic, so that a run which stops early still has a detailed history."""
     spent, total = nfev.astype(jnp.float32), budget.astype(jnp.float32)
     position = (spent / total + jnp.log(1 + spent) / jnp.log(1 + total)) / 2
-    return jnp.minimum((position * HISTORY_SLOTS).astype(jnp.int32), HISTORY_SLOTS - 1)
+    return jnp.minimum((position * slots).astype(jnp.int32), slots - 1)
 
 
-def _put(array: Array, slot: Array, value: Array) -> Array:
+def put(array: Array, slot: Array, value: Array) -> Array:
     return jax.lax.dynamic_update_index_in_dim(array, value, slot, 0, allow_negative_indices=False)

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core import convergence, search, stopping
+from coa_jax.core import convergence, front_outcome, search, stopping
+from coa_jax.core.front import FrontLedger
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Score
@@ -59,6 +60,8 @@ class Outcome(NamedTuple):
 
 
 def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
+    if isinstance(run.ledger, FrontLedger):
+        return _of_front(plan, stop, run, run.ledger)
     points, scores, size = plan.method.population(run.state)
     live = (count_up(len(points)) < size) & _were_evaluated(plan, run, scores)
     within = (plan.tol or _USUAL_TOL).around(run.ledger)
@@ -81,6 +84,19 @@ def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
         spent_by_engine=plan.method.spent_by_engine(run.state),
         hits=run.hits,
     )
+
+
+def _of_front(plan: Plan, stop: Any, run: Run, ledger: Any) -> Outcome:
+    """Its ledger holds the answer. It has no population, and is not said to converge."""
+    method: Any = plan.method
+    known = {
+        "ledger": front_outcome.answer(ledger, plan.box, method.front_size),
+        "status": status_of(
+            plan, run._replace(ledger=ledger._replace(score=front_outcome.as_one_score(ledger))), stop
+        ),
+        "tolerances": run.scales and run.scales.tolerances,
+    }
+    return Outcome._make(map(known.get, Outcome._fields))
 
 
 def _were_evaluated(plan: Plan, run: Run, scores: Score) -> Array:

@@ -23,6 +23,11 @@ class Score(NamedTuple):
     value: Any  # JAX arrays in a method, NumPy arrays on the host
     violation: Any = None  # None without constraints; infinite where anything was NaN
 
+    @property
+    def first(self) -> "Score":
+        """Of a batch, with only the first objective if there are several. It is NaN if any is."""
+        return self if self.value.ndim < 2 else self._replace(value=self.value[:, 0])
+
     def take(self, index: Array | int | slice) -> "Score":
         """The scores of these rows, which must be in range."""
         return _take(self, index)

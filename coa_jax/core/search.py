@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.core import epsilon, repair, restarts, stopping
+from coa_jax.core.front import FrontLedger
 from coa_jax.core.hits import Hits
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.repair import Tangent
@@ -38,7 +39,7 @@ def first_batch(plan: Plan, number: Array) -> Batch:
     points = plan.method.sample(task_of(plan, jnp.int32(0)), key)
     if plan.x0 is not None:
         x0 = plan.x0 if plan.x0.ndim == 2 else jnp.asarray(plan.x0).at[number].get(mode="clip")
-        if len(x0) > len(points) and not plan.method.irregular:
+        if len(x0) > len(points) and not (plan.method.irregular or plan.method.several_objectives):
             raise ValueError(
                 f"x0 has {len(x0)} points, but the first batch only {len(points)}; raise pop_size"
             )
@@ -58,10 +59,10 @@ def begin(plan: Plan, number: Array, batch: Batch, found: Measurement) -> Run:
     scales = None if found.inequalities is None else Scales.of(found, batch.mask)
     strict, found = judge(scales, found)
     points = plan.box.decode(batch.points)
-    ledger = Ledger.blank(points[0], strict.take(0)).record(points, strict, batch.mask, plan.budget)
+    ledger = _blank_ledger(plan, points[0], strict.take(0)).record(points, strict, batch.mask, plan.budget)
     slack = jnp.where(plan.relax, epsilon.first_slack(found.score), 0)
     task, tangent = task_of(plan, ledger.nfev, slack), None
-    if scales is not None and not plan.method.reads_constraints and task.dim <= repair.MOST_DIM:
+    if scales is not None and is_repaired(plan, len(scales.equalities)):
         tangent = Tangent.first(task, points, batch.mask, found)
     state = plan.method.init(task, batch, _for_method(plan, found))
     run = Run(_run_key(plan, number), ledger, state, slack, scales, tangent)
@@ -135,6 +136,19 @@ def judge(scales: Scales | None, found: Measurement) -> tuple[Score, Measurement
     return judged(found, scales.tolerances, jnp), scales.scaled(found)
 
 
+def is_repaired(plan: Plan, equalities: int) -> bool:
+    """Under constraints. One tangent is no guide to a whole front, but equalities need what help there is."""
+    wanted = equalities > 0 if plan.method.several_objectives else not plan.method.reads_constraints
+    return wanted and len(plan.box.low) <= repair.MOST_DIM
+
+
+def _blank_ledger(plan: Plan, point: Array, score: Score) -> Any:
+    method: Any = plan.method
+    if method.several_objectives:
+        return FrontLedger.blank(point, score, method.front_size)
+    return Ledger.blank(point, score)
+
+
 def _for_method(plan: Plan, found: Measurement) -> Any:
     return found if plan.method.reads_constraints else found.score
 
@@ -166,4 +180,6 @@ def _restarts_now(plan: Plan, run: Run) -> Array:
 
 
 def _mark_unevaluated(batch: Batch, scores: Score) -> Score:
+    if scores.value.ndim > 1:
+        return jax.vmap(choose)(batch.mask, scores, ordering.failed(scores))
     return choose(batch.mask, scores, ordering.failed(scores))

@@ -47,7 +47,7 @@ class Driver(abc.ABC):
 
     @abc.abstractmethod
     def infos(self, ledger: Ledger) -> list:
-        """For each run, the `info` of its best point, or None."""
+        """For each run, the `info` of its best point, or None. With fronts, one for each of their rows."""
 
     @abc.abstractmethod
     def close(self) -> None: ...

@@ -10,6 +10,7 @@ import numpy as np
 
 from coa_jax import checks
 from coa_jax.core import search
+from coa_jax.core.front import LEAST_ROWS
 from coa_jax.core.ledger import HISTORY_SLOTS
 from coa_jax.core.run import Plan
 from coa_jax.core.score import Measurement
@@ -37,9 +38,8 @@ def check_search(plan: Plan, batch_elements: int, runs: int, runs_here: int) -> 
     memory = machine.memory_bytes() + machine.accelerator_bytes()
     # Tracing the method would slow every small call down.
     if _peak(_state_at_most(plan, batch), batch, runs, runs_here) > min(memory, checks.MAX_STATE_BYTES):
-        state = tree_bytes(
-            jax.eval_shape(partial(search.start, search.Evaluate(_first_variable)), plan, np.int32(0))
-        )
+        stand_in = search.Evaluate(_first_twice if plan.method.several_objectives else _first_variable)
+        state = tree_bytes(jax.eval_shape(partial(search.start, stand_in), plan, np.int32(0)))
         what = f"the state of {runs:,} run{'s' * (runs > 1)} with {len(plan.box.low):,} variables"
         check_fits(_peak(state, batch, runs, runs_here), what, memory)
 
@@ -48,12 +48,18 @@ def _first_variable(points: jax.Array, _mask: jax.Array) -> Measurement:
     return Measurement(points[:, 0])
 
 
+def _first_twice(points: jax.Array, _mask: jax.Array) -> Measurement:
+    return Measurement(points[:, :1].repeat(2, axis=1))
+
+
 def _state_at_most(plan: Plan, batch: int) -> float:
     """A generous bound for a built-in method: some populations, and matrices as wide as any of its sizes."""
     method: Any = plan.method
     settings = [getattr(method, field.name) for field in dataclasses.fields(method)]
     widest = max([len(plan.box.low), *(size for size in settings if isinstance(size, int))])
     bound = 32 * (batch + HISTORY_SLOTS * 8) + 64 * widest**2
+    if method.several_objectives:  # with its ledger, for ten objectives
+        return bound + 8 * max(method.front_size, LEAST_ROWS) * (len(plan.box.low) + 256)
     return bound if type(method) in METHODS.values() else math.inf
 
 

@@ -90,6 +90,8 @@ def canonical_name(name: str) -> str:
 
 
 def name_of(method: Method) -> str:
+    if method.several_objectives:
+        return "pareto"
     return next((name for name, cls in METHODS.items() if type(method) is cls), type(method).__qualname__)
 
 

@@ -58,6 +58,7 @@ class Method(abc.ABC):
     restarts_itself: ClassVar[bool] = False  # if so, the core never starts it afresh
     reads_constraints: ClassVar[bool] = False  # if so, it is told a `Measurement`, and no point is repaired
     irregular: ClassVar[bool] = False  # few rows of a batch may count, and the first may have any number
+    several_objectives: ClassVar[bool] = False  # if so, each value is a row, and the answer is a front
     engines: ClassVar[tuple[str, ...]] = ()  # the methods that it is made of, for the result to name
 
     def __init_subclass__(cls) -> None:

@@ -11,9 +11,10 @@ import numpy as np
 
 from coa_jax import checks
 from coa_jax.core.score import Measurement
-from coa_jax.problem import per_run, returns
+from coa_jax.problem import per_run, returns, vectors
 from coa_jax.problem.call import Call
 from coa_jax.problem.constraints import AT_MOST_ZERO, EQUALITY_TOLERANCE, Constraint, excess
+from coa_jax.problem.directions import Direction
 from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.layout import Layout, refill
 from coa_jax.problem.returns import Convention
@@ -40,7 +41,8 @@ class Objective:
     layout: Layout
     convention: Convention = "point"
     constraints: tuple[Constraint, ...] = ()
-    direction: str = "minimize"  # with "maximize", `read` negates the values
+    direction: Direction = "minimize"  # with "maximize", `read` negates the values
+    several: bool = False  # whether each point has a row of values
 
     def __post_init__(self) -> None:
         if not callable(self.fun):
@@ -88,15 +90,18 @@ class Objective:
         output, own = outputs[-1], None
         if isinstance(output, Evaluation):
             output, own = output.value, output.constraints
-        values = returns.values(self.convention, output, len(points), xp).astype(points.dtype)
-        if self.direction == "maximize":
-            values = -values
+        if self.several:
+            values = vectors.values(self.convention, self.direction, output, points, xp)
+        else:
+            values = returns.values(self.convention, output, len(points), xp).astype(points.dtype)
+            values = -values if self.direction == "maximize" else values
         if not self.constraints and own is None:
             return Measurement(values)
         found, barred = self.read_constraints(points, outputs, xp, own)
-        failed = xp.isnan(values)
+        failed = xp.isnan(values[:, 0] if self.several else values)
         if barred is not None:  # the violation stays finite there, and guides the search
-            values, failed = xp.where(barred, np.nan, values), failed & ~barred
+            values = xp.where(barred[:, None] if self.several else barred, np.nan, values)
+            failed &= ~barred
         return found._replace(value=values, violation=xp.where(failed, np.inf, found.violation))
 
     def read_constraints(
@@ -150,5 +155,7 @@ class Objective:
                 raise ValueError(
                     f"with {self.convention}=True, keep_feasible cannot be combined with an Evaluation"
                 )
+            if self.several:
+                return vectors.spread(self.convention, output, allowed)
             values[allowed] = returns.values(self.convention, output, count, np)
         return values

@@ -13,6 +13,13 @@ from coa_jax.problem.evaluation import Evaluation
 from coa_jax.problem.layout import refill
 
 Convention = Literal["point", "batched", "vectorized"]
+_USE_PARETO = "; for several objectives, use coa.pareto"
+
+
+class SeveralValues(ValueError):
+    """The objective gave a vector where one value was wanted."""
+
+    count: int
 
 
 def values(convention: Convention, output: Any, count: int, xp: Any) -> Any:
@@ -20,8 +27,15 @@ def values(convention: Convention, output: Any, count: int, xp: Any) -> Any:
     wanted = "one real number" if one else f"one real number for each of its {count} points"
     array = real_array(output, xp, f"the objective must return {wanted}")
     if array.size != count or max(array.shape, default=1) != count:
-        hint = "; for more outputs, return an Evaluation" * (one and isinstance(output, tuple))
-        raise ValueError(f"the objective must return {wanted}, but it returned {_describe(output)}{hint}")
+        complaint = f"the objective must return {wanted}, but it returned {describe(output)}"
+        if one:
+            hint = "; for more outputs, return an Evaluation" * isinstance(output, tuple)
+            if array.ndim == 1 and array.size > 1:
+                error = SeveralValues(f"{complaint}{hint}{_USE_PARETO}")
+                error.count = array.size
+                raise error
+            raise ValueError(complaint + hint)
+        raise ValueError(complaint + _USE_PARETO * (array.ndim == 2 and count in array.shape))
     return array.reshape(count)
 
 
@@ -38,7 +52,7 @@ def constraint_table(convention: Convention, output: Any, count: int, xp: Any) -
         shapes = f"({count},) or " + (f"({count}, m)" if convention == "batched" else f"(m, {count})")
         raise ValueError(
             f"with {convention}=True a constraint also receives many points, and must return "
-            f"shape {shapes}, but it returned {_describe(output)}"
+            f"shape {shapes}, but it returned {describe(output)}"
         )
     return table.reshape(count, -1)
 
@@ -88,11 +102,11 @@ def real_array(output: Any, xp: Any, demand: str, verb: str = "returned") -> Any
     except (TypeError, ValueError):
         real = False
     if not real:
-        raise TypeError(f"{demand}, but it {verb} {_describe(output)}")
+        raise TypeError(f"{demand}, but it {verb} {describe(output)}")
     return array
 
 
-def _describe(output: Any) -> str:
+def describe(output: Any) -> str:
     if output is None:
         return "None"
     if hasattr(output, "shape") and hasattr(output, "dtype"):

@@ -54,6 +54,8 @@ class Audit:
     def at_answer(self, outcome: Outcome, numbers: np.ndarray) -> tuple[str, Outcome]:
         """Also the outcome, with any answer that rounding put over a cliff moved back by a hair."""
         ledger: Any = outcome.ledger
+        if ledger.x.ndim == 3:
+            return self._at_fronts(outcome, numbers)
         claimed = _table(ledger.score)
         best_first = np.lexsort(claimed.T)
         points, claimed = ledger.x[best_first], claimed[best_first]
@@ -69,6 +71,22 @@ class Audit:
         is_answer = (outcome.population == ledger.x[:, None]).all(axis=2, keepdims=True)
         population = np.where(is_answer, x[:, None], outcome.population)
         return fault, outcome._replace(ledger=ledger._replace(x=x), population=population)
+
+    def _at_fronts(self, outcome: Outcome, numbers: np.ndarray) -> tuple[str, Outcome]:
+        """There may be no time for all points, so they are checked in a shuffled order."""
+        ledger: Any = outcome.ledger
+        owners, rows = np.random.default_rng(0).permutation(np.argwhere(~np.isnan(ledger.x[..., 0]))).T
+        points, (value, violation) = ledger.x[owners, rows], ledger.score
+        if not len(points) or (self._traced.blind and self._computes_in_jax(points[0])):
+            return "", outcome
+        claimed = _table(Score(value[owners, rows], None if violation is None else violation[owners]))
+        runs = [(numbers[run], outcome.tolerances_of(run)) for run in owners]
+        compare = functools.partial(self._compare, points, claimed, runs, raising_counts=True)
+        scale = rounding.typical(value)
+        fault = compare(scale) and compare(max(scale, rounding.typical(self._traced_scores[:, :-1])))
+        x = ledger.x.copy()
+        x[owners, rows] = points
+        return fault, outcome._replace(ledger=ledger._replace(x=x))
 
     def _compare(
         self, points: np.ndarray, claimed: np.ndarray, runs: list, scale: float, raising_counts: bool
@@ -165,7 +183,7 @@ class Audit:
 
 
 def _table(scores: Score) -> np.ndarray:
-    return np.stack([part for part in scores if part is not None], axis=1).astype(float)
+    return np.column_stack([part for part in scores if part is not None]).astype(float)
 
 
 def _on_jax_arrays(function: Callable, x: Any, *args: Any) -> Any:

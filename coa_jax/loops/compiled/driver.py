@@ -91,7 +91,8 @@ class CompiledDriver(Driver):
         with self.setup.scope():
             count = len(ledger.x)  # of this process's runs, or of all
             numbers = self._numbers if count == len(self._numbers) else np.arange(count, dtype=np.int32)
-            return self._infos(ledger.x, numbers) if self._infos else [None] * count
+            x = ledger.x.reshape(-1, ledger.x.shape[-1])  # a front has many points for each run
+            return self._infos(x, numbers.repeat(len(x) // count)) if self._infos else [None] * len(x)
 
     def evaluate(self, points: np.ndarray, run: int) -> Measurement:
         data = self._formula.data_of(self._data[self._lanes.devices[0]], self._numbers[run])

@@ -1,5 +1,7 @@
 """The programs of the pure form: one run's first batch, one generation, or all of it."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -46,6 +48,13 @@ def solve(
     _, run = jax.lax.fori_loop(0, 2, phase, first) if polisher else phase(0, first)
     status = outcome.status_of(plan, run, Status.RUNNING.value)
     return run.ledger, status, succeeded(status), has_converged(plan, run)
+
+
+def solve_front(formula: Formula, data: list, plan: Plan) -> tuple[Any, Array]:
+    """The ledger with the answer of a search with several objectives, and the status."""
+    (stage,) = loop.stage_limits(())
+    run, _ = loop.advance(loop.evaluator(formula, data), stage, plan, start(formula, data, plan), plan.budget)
+    return outcome.outcome(plan, Status.RUNNING.value, run)[:2]
 
 
 def is_done(plan: Plan, run: Run) -> Array:

@@ -46,6 +46,7 @@ class Evaluator:
         calls, arguments = self._calls(points, rows, owners)
         plain = objective.convention == "point" and not objective.constraints and points.dtype == np.float64
         numbers, values, known = rows.tolist(), pending.found.value, pending.known
+        plain &= not objective.several
         negated = objective.direction == "maximize"
 
         def deliver(k: int, outputs: list | Crash) -> None:

@@ -26,8 +26,9 @@ class Infos:
         return other
 
     def file(self, points: np.ndarray, values: np.ndarray, infos: list) -> None:
-        for x, value, info in zip(points, values, infos, strict=False):
-            self._filed.setdefault(_key(x, value), info)
+        if infos:
+            for key, info in zip(_keys_of(points, values), infos, strict=True):
+                self._filed.setdefault(key, info)
 
     def of(self, ledger: Ledger) -> list:
         return [self._filed.get(key) for key in _keys(ledger)]
@@ -42,11 +43,14 @@ class Infos:
         )
 
 
-def _key(x: np.ndarray, value: Any) -> str:
-    numbers = np.append(x, value)
+def _keys_of(x: np.ndarray, values: np.ndarray) -> list[str]:
+    numbers = np.column_stack([x, values])
     # XLA may turn a subnormal number into 0, and −0 too.
-    return np.where(abs(numbers) >= np.finfo(x.dtype).tiny, numbers, 0).astype(x.dtype).tobytes().hex()
+    numbers = np.where(abs(numbers) >= np.finfo(x.dtype).tiny, numbers, 0).astype(x.dtype)
+    return [row.tobytes().hex() for row in numbers]
 
 
 def _keys(ledger: Ledger) -> list[str]:
-    return list(map(_key, np.asarray(ledger.x), np.asarray(ledger.score.value)))
+    """One for each run, or for each row of each run's front."""
+    x = np.asarray(ledger.x).reshape(-1, ledger.x.shape[-1])
+    return _keys_of(x, np.asarray(ledger.score.value).reshape(len(x), -1))

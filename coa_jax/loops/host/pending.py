@@ -18,6 +18,10 @@ _TOO_LATE = (
     "the objective returned constraints, but gave none in the first batch, which fixes their number. "
     "Where a simulation fails, return Evaluation(nan, constraints=[nan, ...])"
 )
+_NO_COUNT = (
+    "each call of the first batch gave a single NaN, which does not show how many objectives there are. "
+    "Give directions, with an entry for each"
+)
 
 
 @dataclasses.dataclass
@@ -32,8 +36,9 @@ class Pending:
     simulated: bool = False  # whether the objective itself has returned constraints
 
     @classmethod
-    def first(cls, rows: int, dtype: np.dtype, constrained: bool) -> "Pending":
-        found = Measurement(np.zeros(rows, dtype), np.zeros(rows, dtype) if constrained else None)
+    def first(cls, shape: tuple[int, ...], dtype: np.dtype, constrained: bool) -> "Pending":
+        rows = shape[0]
+        found = Measurement(np.zeros(shape, dtype), np.zeros(rows, dtype) if constrained else None)
         return cls(found, np.zeros(rows, bool), Infos(), in_first_batch=True, may_widen=True)
 
     def blank(self, rows: int) -> "Pending":
@@ -60,6 +65,8 @@ class Pending:
     def enter(self, rows: Any, new: Measurement) -> None:
         if self.may_widen and new.inequalities is not None:
             self._widen(new)
+        if np.ndim(new.value) == 2 and new.value.shape[1] not in (1, self.found.value.shape[1]):
+            self._expect_objectives(new.value.shape[1])
         value, violation, *tables = self.found
         value[rows] = new.value
         if violation is not None:
@@ -80,7 +87,11 @@ class Pending:
     @classmethod
     def restored(cls, arrays: storage.Arrays, rows: int, first_batch: bool) -> "Pending":
         found = Measurement(*(arrays.get(f"pending/scores/{name}") for name in Measurement._fields))
-        like = {"scores": {"value": np.zeros(rows, getattr(found.value, "dtype", float))}}
+        like = {
+            "scores": {
+                "value": np.zeros((rows, *np.shape(found.value)[1:]), getattr(found.value, "dtype", float))
+            }
+        }
         flags = storage.unpack(
             "pending", arrays, like | {"known": np.zeros(rows, bool), "simulated": np.True_}
         )
@@ -93,14 +104,22 @@ class Pending:
 
     def _expect_constraints(self) -> None:
         """From the objective too. The points that it gave without any are not known to be feasible."""
-        value, violation = self.found.score
+        value, violation = self.found.score.first
         if self.in_first_batch:
             earlier = np.full_like(value, np.inf) if violation is None else _unless_barred(self.found)
-            self.found = Measurement(value, np.where(self.known, earlier, 0).astype(value.dtype))
+            self.found = Measurement(self.found.value, np.where(self.known, earlier, 0).astype(value.dtype))
             self.may_widen = True
         elif violation is None:
             raise ValueError(_TOO_LATE)
         self.simulated = True
+
+    def _expect_objectives(self, count: int) -> None:
+        value = self.found.value
+        if value.shape[1] > 1:
+            raise ValueError(f"the objective gave {value.shape[1]} values at first, and now {count}")
+        if not self.in_first_batch:
+            raise ValueError(_NO_COUNT)
+        self.found = self.found._replace(value=value.repeat(count, axis=1))
 
     def _widen(self, like: Measurement) -> None:
         rows, dtype = len(self.known), self.found.value.dtype
@@ -110,7 +129,7 @@ class Pending:
 
 
 def _unless_barred(found: Measurement) -> np.ndarray:
-    return np.where(np.isnan(found.value), found.violation, np.inf)
+    return np.where(np.isnan(found.score.first.value), found.violation, np.inf)
 
 
 def _may_have_failed(found: Measurement) -> bool:

@@ -53,8 +53,10 @@ class HostSearch(NamedTuple):
         with setup.scope():
             first = first_batches.build(plan, numbers)
             first.start()
-            pending = Pending.first(first.shapes.mask.size, setup.dtype, constrained)
-            if not constrained:  # or else the first calls must show how many constraints there are
+            # One column stands for as many objectives as the first calls will show.
+            width = (getattr(plan.method, "objectives", None) or 1,) * plan.method.several_objectives
+            pending = Pending.first((first.shapes.mask.size, *width), setup.dtype, constrained)
+            if not constrained and width != (1,):  # they also show how many constraints there are
                 _compile_side_by_side(setup, plan, numbers, pending.found)
             batch = jax.device_get(first_batches(plan, numbers))
         return cls._holding(setup, numbers, (plan, None, batch), pending)
@@ -171,7 +173,8 @@ def _stored_like(arrays: storage.Arrays, rows: int, dtype: np.dtype) -> Measurem
     tables = (
         each if each is None else jax.ShapeDtypeStruct((rows, each.shape[-1]), dtype) for each in scales
     )
-    return Measurement(value, value if "runs/ledger/score/violation" in arrays else None, *tables)
+    values = jax.ShapeDtypeStruct((rows, *np.shape(arrays.get("runs/ledger/score/value", 0))[2:]), dtype)
+    return Measurement(values, value if "runs/ledger/score/violation" in arrays else None, *tables)
 
 
 def _compile_side_by_side(setup: Setup, plan: Plan, numbers: np.ndarray, found: Measurement) -> None:

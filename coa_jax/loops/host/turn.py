@@ -67,7 +67,7 @@ def frame_like(plan: Plan, runs: Run) -> Frame:
     rows, dtype = batch.mask.size, batch.points.dtype
     one_by_run = Measurement(*runs.ledger.score, *(runs.scales[:2] if runs.scales else ()))
     return Frame(
-        jax.tree.map(lambda field: jax.ShapeDtypeStruct((rows, *field.shape[1:]), dtype), one_by_run),
+        jax.tree.map(lambda field: jax.ShapeDtypeStruct((rows, *field.shape[1:][-1:]), dtype), one_by_run),
         jax.ShapeDtypeStruct((rows, batch.points.shape[-1]), dtype),
         jax.ShapeDtypeStruct((rows,), np.dtype(bool)),
         plan,

@@ -5,6 +5,7 @@ every row with every other is cheaper, since that vectorises. Both forms give th
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -96,6 +97,20 @@ def last_writer(targets: Array, slots: int) -> Array:
         return jnp.full(slots, -1, jnp.int32).at[targets].max(row, mode="drop")
 
     return _by_device(len(row), all_pairs, general, targets)
+
+
+def fold(combine: Callable[[Array, Array], Array], table: Array) -> Array:
+    """Each column's `jnp.minimum` or `jnp.add`, of whole numbers.
+
+    XLA's CPU backend stores a long table before it reduces it. Combining its quarters first halves the cost.
+    """
+    rows = len(table) // 4
+    reduce: Callable = jnp.min if combine is jnp.minimum else partial(jnp.sum, dtype=table.dtype)
+    if rows == 0:
+        return reduce(table, 0)
+    a, b, c, d = (table[start : start + rows] for start in range(0, 4 * rows, rows))
+    total = reduce(materialise(combine(combine(a, b), combine(c, d))), 0)
+    return total if len(table) == 4 * rows else combine(total, reduce(table[4 * rows :], 0))
 
 
 def materialise(value: Tree) -> Tree:
