@@ -72,6 +72,7 @@ nav:
           - how-to/command-line.md
           - how-to/few-evaluations.md
           - how-to/constraints.md
+          - how-to/pareto.md
           - how-to/resume.md
           - how-to/ask-and-tell.md
           - how-to/scipy.md
@@ -90,6 +91,7 @@ nav:
       - Searching:
           - minimize and its result: reference/minimize.md
           - solve, init and step: reference/pure.md
+          - pareto: reference/pareto.md
           - Optimizer: reference/optimizer.md
           - differential_evolution: reference/scipy.md
           - reference/problems.md

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coa_jax import benchmarks
+    from coa_jax.api.front.result import ParetoResult
     from coa_jax.api.maximize import maximize
     from coa_jax.api.minimize import minimize
     from coa_jax.api.optimizer import Optimizer
+    from coa_jax.api.pareto import pareto, solve_pareto
     from coa_jax.api.pure import init, solve, step
     from coa_jax.api.result import Result
     from coa_jax.api.scipy_method import scipy_method
@@ -28,6 +30,7 @@ __all__ = [
     "Float",
     "Int",
     "Optimizer",
+    "ParetoResult",
     "PerRun",
     "Result",
     "benchmarks",
@@ -35,8 +38,10 @@ __all__ = [
     "load",
     "maximize",
     "minimize",
+    "pareto",
     "scipy_method",
     "solve",
+    "solve_pareto",
     "step",
     "tune",
 ]
@@ -51,14 +56,17 @@ _HOMES = {
     "Float": "problem.parameters",
     "Int": "problem.parameters",
     "Optimizer": "api.optimizer",
+    "ParetoResult": "api.front.result",
     "PerRun": "problem.per_run",
     "Result": "api.result",
     "init": "api.pure",
     "load": "loading",
     "maximize": "api.maximize",
     "minimize": "api.minimize",
+    "pareto": "api.pareto",
     "scipy_method": "api.scipy_method",
     "solve": "api.pure",
+    "solve_pareto": "api.pareto",
     "step": "api.pure",
     "tune": "tuning.tune",
 }

@@ -40,6 +40,8 @@ def _run_arguments(add: Callable) -> None:
     add("--seed", "repeats a result (default: drawn, and printed)", type=integer)
     add("--method", "the optimiser, such as auto (default: coa)", default="coa")
     add("--maximize", "look for the greatest value", action="store_true")
+    add("--directions", "for several values, which to minimise and which to maximise", metavar="min,max")
+    add("--front-size", "for several values, the most trade-offs to give (default: 100)", type=count)
     add("--target", "stop a run at this value", type=real)
     add("--tol", "stop a run once it has converged this far", type=real)
     add("--max-time", "stop after this long", type=real, metavar="SECONDS")
