@@ -73,6 +73,8 @@ nav:
           - how-to/few-evaluations.md
           - how-to/constraints.md
           - how-to/pareto.md
+          - how-to/noise.md
+          - how-to/policy.md
           - how-to/resume.md
           - how-to/ask-and-tell.md
           - how-to/scipy.md
@@ -95,6 +97,7 @@ nav:
           - Optimizer: reference/optimizer.md
           - differential_evolution: reference/scipy.md
           - reference/problems.md
+          - reference/noise.md
           - reference/checkpoints.md
           - reference/workers.md
           - reference/cache.md
@@ -117,6 +120,7 @@ nav:
       - measurements/index.md
       - measurements/speed.md
       - auto and constraints: measurements/auto.md
+      - measurements/noise.md
       - measurements/optima.md
       - measurements/tuning.md
       - measurements/baselines.md

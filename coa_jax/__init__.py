@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from coa_jax.api.scipy_method import scipy_method
     from coa_jax.loading import load
     from coa_jax.methods import COA, METHODS, COAPlus
+    from coa_jax.problem.around import Around
     from coa_jax.problem.evaluation import Evaluation
     from coa_jax.problem.parameters import Choice, Float, Int
     from coa_jax.problem.per_run import PerRun
@@ -24,6 +25,7 @@ __version__ = "0.1.0"
 __all__ = [
     "COA",
     "METHODS",
+    "Around",
     "COAPlus",
     "Choice",
     "Evaluation",
@@ -48,6 +50,7 @@ __all__ = [
 
 # Names load on first use, so that worker processes and `coa --help` start without importing JAX.
 _HOMES = {
+    "Around": "problem.around",
     "COA": "methods",
     "COAPlus": "methods",
     "METHODS": "methods",

@@ -22,6 +22,7 @@ _THROW = (
     "coa: Equinox raised this at one of the points. If it comes from diffrax, Optimistix or Lineax, pass "
     "throw=False to the solve, and return NaN where its result is not successful; the search then goes on"
 )
+_KEYED = "coa: with keyed=True, the objective is called as fun(x, key, *args)"
 _NO_ARGS = "coa: a constraint gets only x, not args. If it needs them, return it in an Evaluation"
 
 
@@ -45,6 +46,12 @@ def explains_errors(*, traceable: bool) -> Callable[[Callable[P, T]], Callable[P
                     error.add_note(_THROW)
                 if kwargs.get("constraints") and "required positional argument" in str(error):
                     error.add_note(_NO_ARGS)
+                if (
+                    kwargs.get("keyed")
+                    and isinstance(error, TypeError)
+                    and "positional argument" in str(error)
+                ):
+                    error.add_note(_KEYED)
                 raise
 
         return explained

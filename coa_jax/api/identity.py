@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from coa_jax.core.run import Plan
 from coa_jax.loops.planning import Setup
 from coa_jax.methods import name_of
 from coa_jax.methods.protocol import Method
@@ -22,7 +23,7 @@ def of_call(objective: Objective, setup: Setup) -> dict:
         "args": checksum([objective.args, bound_arguments(objective.fun)]),
         "dtype": setup.dtype.name,
         "integrality": checksum(plan.box.whole),
-        "bounds": checksum([plan.box.low, plan.box.high, setup.layout.identity]),
+        "bounds": checksum([plan.box.low, plan.box.high, setup.layout.identity, *(plan.box.start or ())]),
         "method": of_method(plan.method),
         "max_evals": int(plan.budget),
         "runs": setup.runs,
@@ -30,7 +31,12 @@ def of_call(objective: Objective, setup: Setup) -> dict:
         "x0": checksum(plan.x0),
         "constraints": of_constraints(objective.constraints),
         "polish": setup.polish_evals > 0,
+        **of_noise(plan),
     }
+
+
+def of_noise(plan: Plan) -> dict:
+    return {"noisy": plan.noisy is not None, "keyed": plan.keyed is not None}
 
 
 def of_method(method: Method) -> dict:

@@ -60,13 +60,15 @@ def minimize(
     integrality: Any = None,
     polish: bool = False,
     dtype: Any = None,
+    noisy: bool = False,
+    keyed: bool = False,
 ) -> Result:
-    """Find the least value of `fun(x, *args)` in a box.
+    """Find the least value of `fun(x, *args)` in a box, or around a start.
 
     Args:
         fun: The objective, which returns one real number or an `Evaluation`. NaN is worse than every
             number. It is compiled if JAX can trace it, and otherwise called as plain Python.
-        bounds: One (low, high) pair per variable, a `scipy.optimize.Bounds`, or a dict of named bounds.
+        bounds: One (low, high) pair per variable, a `scipy.optimize.Bounds`, an `Around`, or a dict of any.
         args: Further arguments of `fun`. Anything but a tuple or a list is one argument. A `PerRun`
             gives each run its own.
         method: A name from `METHODS`, or an instance such as `COA(pop_size=50)`. "auto" chooses and
@@ -100,6 +102,10 @@ def minimize(
             bounds a dict of flags. Whole values arrive as floats.
         polish: End with a local search from the best point, within the same budget.
         dtype: float64, the default unless the search is compiled for a TPU, or float32.
+        noisy: `fun` gives other values for the same x. The answer is then the point that the search
+            believes in, and its value the mean of fresh evaluations, which the budget pays for.
+        keyed: `fun(x, key, *args)` draws its noise from a JAX key, and so can be compiled. It implies
+            `noisy`. If `fun` takes many points, it gets a key for each.
 
     Returns:
         The result, also after Ctrl-C. An exception from `fun` or `callback` passes through, with the
@@ -130,11 +136,20 @@ def minimize(
     fun, direction, several = fun if isinstance(fun, Directed) else Directed(fun, "minimize")
     if direction == "maximize" and target is not None:
         target = -checks.real_number("target", target)
-    objective = Objective(fun, as_args(args), limits.layout, convention, conditions, direction, several)
+    objective = Objective(
+        fun,
+        as_args(args),
+        limits.layout,
+        convention,
+        conditions,
+        direction,
+        several,
+        checks.flag("keyed", keyed),
+    )
     x0 = per_run.as_starts(x0, limits.layout)
     runs = per_run.count_runs(runs, [objective.all_args, x0])
     box_of = functools.partial(make_box, limits, integrality=integrality)
-    placement = _place(objective, box_of, jit, workers, dtype)
+    placement = _place(objective, box_of, jit, workers, dtype, checks.flag("noisy", noisy))
     box = box_of(placement.dtype)
 
     share = Share.of(runs)
@@ -157,6 +172,8 @@ def minimize(
             polish=polish,
             tol=tol,
             numbered=objective.differs_by_run,
+            noisy=noisy,
+            keyed=keyed,
         )
         setups = resuming.plan(store, setup_of)
         share.check_same_call(lambda: identity.of_call(objective, setups.now))
@@ -165,7 +182,12 @@ def minimize(
 
 
 def _place(
-    objective: Objective, box_of: Callable[[np.dtype], Box], jit: bool | None, workers: Any, dtype: Any
+    objective: Objective,
+    box_of: Callable[[np.dtype], Box],
+    jit: bool | None,
+    workers: Any,
+    dtype: Any,
+    noisy: bool,
 ) -> Placement:
     wanted, jit = parse_dtype(dtype), None if jit is None else checks.flag("jit", jit)
     if workers != 1 and jit:
@@ -174,6 +196,8 @@ def _place(
         )
     if workers != 1 or jit is False:
         return Placement(wanted)
+    if noisy and not (objective.keyed or jit):  # a trace would keep one draw, and two traces may not show it
+        return Placement(wanted, reason="noise is compiled only if it comes from a key; see keyed=True")
     placement = place(objective, wanted, insist=bool(jit))
     if placement.traced and not placement.traced.blind:
         audit = Audit(objective, placement.traced, box_of(placement.dtype))

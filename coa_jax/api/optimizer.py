@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from coa_jax import checks
@@ -44,6 +45,7 @@ class Optimizer:
     Args:
         max_time: The search ends at the first `tell` that comes this many seconds after it was made.
             The time between `save` and `load` counts.
+        keyed: Let `keys` give a JAX key for each row of `ask`, to draw its noise from. It implies `noisy`.
         pad: Give every `ask` the same number of rows, so that a jitted evaluation compiles once. True
             chooses the number, and an int sets it. `mask` says which rows count. The search is the same.
         objectives: The number of values that each point has, if there are several. The search is then that
@@ -78,6 +80,8 @@ class Optimizer:
         integrality: Any = None,
         polish: bool = False,
         dtype: Any = None,
+        noisy: bool = False,
+        keyed: bool = False,
         pad: bool | int = False,
         objectives: int | None = None,
         directions: Any = None,
@@ -89,7 +93,9 @@ class Optimizer:
                 raise ValueError(
                     "directions and front_size are for several objectives; give their number as objectives"
                 )
-            front_options.refuse_single_valued({"target": target, "tol": tol, "polish": polish})
+            front_options.refuse_single_valued(
+                {"target": target, "tol": tol, "polish": polish, "noisy": noisy, "keyed": keyed}
+            )
             method = front_options.method_for(
                 method, 100 if front_size is None else front_size, len(direction)
             )
@@ -112,6 +118,8 @@ class Optimizer:
             constraints=conditions,
             x0=starting_points(x0, limits, box),
             polish=polish,
+            noisy=noisy,
+            keyed=keyed,
         )
         self._start(setup, conditions, direction)
         if pad and not width:
@@ -135,6 +143,11 @@ class Optimizer:
         return search.missing[:width] if width or self._objective.guarded else np.flatnonzero(search.wanted)
 
     @property
+    def _filled_rows(self) -> np.ndarray:
+        rows = self._rows
+        return np.resize(rows, len(rows) and (self._exchange.width or len(rows)))
+
+    @property
     def done(self) -> bool:
         """Whether the budget is spent or a stopping rule is met."""
         return self._search.done or self._exchange.timed_out
@@ -144,6 +157,13 @@ class Optimizer:
         """For each row of `ask`, until its `tell`, whether it counts. The rows that do come first."""
         count = len(self._rows)
         return np.arange(self._exchange.width or count) < count
+
+    @property
+    def keys(self) -> jax.Array:
+        """With `keyed`, the key for each row of `ask`, until its `tell`."""
+        if (words := self._search.search.keys) is None:
+            raise RuntimeError("there are keys only with keyed=True")
+        return seeds.as_key(words[self._filled_rows])
 
     @property
     def result(self) -> Any:
@@ -168,9 +188,8 @@ class Optimizer:
         """
         if self.done:
             raise RuntimeError("the search is done, so there is nothing to ask; see `result`")
-        rows, self._exchange = self._rows, self._exchange._replace(asked=True)
-        filled = np.resize(rows, self._exchange.width or len(rows))
-        return self._objective.layout.unravel(self._search.points[filled])
+        self._exchange = self._exchange._replace(asked=True)
+        return self._objective.layout.unravel(self._search.points[self._filled_rows])
 
     def tell(self, values: Any) -> None:
         """Give one value for each point of the last `ask`, in order. Use NaN for one that failed.

@@ -10,7 +10,7 @@ from coa_jax.methods.pareto.method import ParetoCOA
 from coa_jax.methods.protocol import Method
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem import constraints as constraints_parser
-from coa_jax.problem.box import Box
+from coa_jax.problem.box import Box, Start
 from coa_jax.problem.constraints import Constraint
 from coa_jax.problem.layout import Layout
 from coa_jax.runtime import files
@@ -30,6 +30,7 @@ def write(path: Path, setup: Setup, conditions: tuple[Constraint, ...], state: S
         "tol": None if plan.tol is None else float(plan.tol.relative),
         "max_stall": None if plan.max_stall is None else int(plan.max_stall),
         "polish": setup.polish_evals > 0,
+        **identity.of_noise(plan),
     }
     with files.locked(path):
         storage.write(
@@ -51,13 +52,21 @@ def read(
     conditions = constraints_parser.parse(constraints, layout.dim)
     if header["constraints"] and not conditions:
         raise ValueError(f"the search in {path} has constraints; pass the same ones as constraints=")
+    start = (
+        Start(*(arrays[f"box/start/{name}"] for name in Start._fields))
+        if storage.holds(arrays, "box/start")
+        else None
+    )
     setup = make_setup(
         layout,
-        Box(arrays["box/low"], arrays["box/high"], arrays.get("box/whole")),
+        Box(arrays["box/low"], arrays["box/high"], arrays.get("box/whole"), start),
         method=method or _built_in(path, **header["method"]),
         constraints=conditions,
         polish=header.get("polish", False),
-        **{name: header[name] for name in ("max_evals", "seed", "target", "tol", "max_stall")},
+        **{
+            name: header[name]
+            for name in ("max_evals", "seed", "target", "tol", "max_stall", "noisy", "keyed")
+        },
     )
     given = _identity(setup, conditions)
     check_same(path, {name: header[name] for name in given}, given)

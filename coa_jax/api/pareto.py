@@ -12,7 +12,6 @@ from coa_jax.api.minimize import Directed, minimize
 from coa_jax.loops.compiled import cache, single
 from coa_jax.methods.pareto import options
 from coa_jax.problem import directions as directions_parser
-from coa_jax.problem.tracing import trace
 from coa_jax.runtime.status import succeeded
 
 
@@ -44,11 +43,13 @@ def pareto(
     integrality: Any = None,
     polish: bool = False,
     dtype: Any = None,
+    noisy: bool = False,
+    keyed: bool = False,
 ) -> ParetoResult:
     """Find well-spread trade-offs between the values of `fun(x, *args)`, none of which dominates another.
 
-    The other arguments are those of `minimize`. `target`, `tol` and `polish` need a single value, and are
-    refused.
+    The other arguments are those of `minimize`. `target`, `tol`, `polish`, `noisy`, `keyed` and an `Around`
+    need a single value, and are refused.
 
     Args:
         fun: The objective, which returns two or more real numbers, as a tuple, a list or an array, or an
@@ -111,6 +112,8 @@ def solve_pareto(
     integrality: Any = None,
     polish: bool = False,
     dtype: Any = None,
+    noisy: bool = False,
+    keyed: bool = False,
 ) -> ParetoSolution:
     """One whole run of `pareto`, under your own `jit` and `vmap`. The arguments are as there and in `solve`.
 
@@ -134,8 +137,8 @@ def solve_pareto(
     given["method"] = options.method_for(
         method, given.pop("front_size"), directions_parser.count_of(direction)
     )
-    objective, plan = pure.read(**given, direction=direction, several=True)
-    formula, data = trace(objective, plan.box.low.dtype)[:2]
+    objective, plan, traced = pure.read(**given, direction=direction, several=True)
+    formula, data = traced[:2]
     ledger, status = cache.jitted(single.solve_front, formula)(data, plan)
     (values, violation), mask = ledger.score, ~jnp.isnan(ledger.score.value[:, 0])
     return ParetoSolution(

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from coa_jax import checks
 from coa_jax.api import advice
 from coa_jax.api.solution import Solution, State, maxcv_of
+from coa_jax.compat import jaxprs
 from coa_jax.compat.forks import refuse_inherited_backend
 from coa_jax.core.run import Plan, Run
 from coa_jax.loops.compiled import cache, loop, single
@@ -29,7 +29,7 @@ from coa_jax.problem.objective import Objective, as_args, convention_of
 from coa_jax.problem.placement import parse_dtype
 from coa_jax.problem.traced_flags import box_with_flags
 from coa_jax.problem.tracers import is_traced
-from coa_jax.problem.tracing import Formula, trace
+from coa_jax.problem.tracing import Formula, Traced, trace
 
 _USE_VMAP = "here, vmap over the plain arrays"
 _ASSUMED_RUNS = 30  # a function under vmap cannot see how many
@@ -54,6 +54,8 @@ def solve(
     integrality: Any = None,
     polish: bool = False,
     dtype: Any = None,
+    noisy: bool = False,
+    keyed: bool = False,
 ) -> Solution:
     """One whole run, under your own `jit` and `vmap`. The arguments mean what they do in `minimize`.
 
@@ -61,7 +63,7 @@ def solve(
 
     Returns:
         A pytree of JAX arrays, named as in a `Result`. It unpacks as `x`, `fun`, `nfev`, `nit`, `success`
-            and `status`, and also has the attributes `maxcv`, `converged` and `info`.
+            and `status`, and also has the attributes `maxcv`, `converged`, `info` and `fun_error`.
 
     Examples:
         >>> import jax
@@ -70,17 +72,19 @@ def solve(
         >>> print(f"{solution.fun:.3f}")
         1.000
     """
-    objective, plan = read(**locals())
-    traced = trace(objective, plan.box.low.dtype)
+    objective, plan, traced = read(**locals())
     formula, data = traced[:2]
     known_budget = 0 if is_traced(plan.budget) else int(plan.budget)
     stages = loop.worthwhile_stages(formula, plan, _ASSUMED_RUNS * known_budget)
     polisher = Polisher.of(formula, data, plan) if polish else None
-    ledger, status, success, converged = cache.jitted(single.solve, formula, stages, polisher)(data, plan)
+    ledger, status, success, converged, error = cache.jitted(single.solve, formula, stages, polisher)(
+        data, plan
+    )
     x, score = objective.layout.unravel(ledger.x), ledger.score
     return Solution(x, score.value, ledger.nfev, ledger.nit, success, status)._replace(
         maxcv=maxcv_of(score),
         converged=converged,
+        fun_error=error,
         info=info_at(objective, ledger.x) if traced.has_info else None,
     )
 
@@ -104,12 +108,14 @@ def init(
     integrality: Any = None,
     polish: bool = False,
     dtype: Any = None,
+    noisy: bool = False,
+    keyed: bool = False,
 ) -> State:
     """The search that `solve` would run, after its first batch. Advance it with `step`.
 
     Returns:
-        The state: a pytree whose public fields are `x`, `fun`, `maxcv`, `info`, `nfev`, `converged`
-            and `done`.
+        The state: a pytree whose public fields are `x`, `fun`, `fun_error`, `maxcv`, `info`, `nfev`,
+            `converged` and `done`.
 
     Examples:
         >>> import jax
@@ -118,8 +124,7 @@ def init(
         >>> print(state.nfev, state.done)
         60 False
     """
-    objective, plan = read(**locals())
-    traced = trace(objective, plan.box.low.dtype)
+    objective, plan, traced = read(**locals())
     run = cache.jitted(single.start, traced.formula)(traced.data, plan)
     return State(
         jax.tree.map(jnp.asarray, plan),
@@ -158,7 +163,9 @@ def step(fun: Callable, state: State, *, args: Any = (), constraints: Any = None
         conditions = tuple(each.restored(state._convention) for each in state._constraints)
     else:
         conditions = constraints_parser.parse(constraints, layout.dim)
-    objective = Objective(fun, as_args(args), layout, state._convention, conditions)
+    objective = Objective(
+        fun, as_args(args), layout, state._convention, conditions, keyed=plan.keyed is not None
+    )
     traced = trace(objective, plan.box.low.dtype)
     formula, data = traced[:2]
     _check_same_constraints(formula, state._run)
@@ -185,18 +192,27 @@ def read(
     direction: Direction = "minimize",
     several: bool = False,
     **rules: Any,
-) -> tuple[Objective, Plan]:
+) -> tuple[Objective, Plan, Traced]:
     refuse_inherited_backend()
     limits = bounds_parser.parse(bounds)
     conditions = constraints_parser.parse(constraints, limits.layout.dim)
     box = box_with_flags(limits, _precision(bounds, dtype), integrality)
     per_run.refuse([args, x0], _USE_VMAP)
     starts = starting_points(x0, limits, box)
-    plan = make_plan(box, seeds.words_of_key(key), constraints=conditions, x0=starts, **rules)
-    if checks.flag("polish", polish):
+    plan = make_plan(box, seeds.words_of_key(key), constraints=conditions, x0=starts, polish=polish, **rules)
+    if polish:
         plan = plan._replace(pause=plan.budget - polish_share(plan))
-    convention = convention_of(batched, vectorized)
-    return Objective(fun, as_args(args), limits.layout, convention, conditions, direction, several), plan
+    convention, keyed = convention_of(batched, vectorized), plan.keyed is not None
+    objective = Objective(
+        fun, as_args(args), limits.layout, convention, conditions, direction, several, keyed
+    )
+    traced = trace(objective, box.low.dtype)
+    if plan.noisy is not None and not (keyed or jaxprs.may_call_the_host(traced.formula.jaxpr)):
+        raise ValueError(
+            "noisy=True, but a compiled objective would keep one draw for ever; "
+            "pass keyed=True, and draw the noise in fun(x, key, *args) from that key"
+        )
+    return objective, plan, traced
 
 
 def _precision(bounds: Any, dtype: Any) -> np.dtype:

@@ -31,6 +31,7 @@ def fields_of(outcome: Outcome, layout: Layout, sign: int) -> dict[str, Any]:
     return {
         "x": layout.unravel(np.array(ledger.x)),
         "fun": sign * np.asarray(ledger.score.value),
+        "fun_error": None if outcome.error is None else np.array(outcome.error),
         "maxcv": np.zeros_like(ledger.score.value) if violation is None else np.array(violation),
         "nfev": ledger.nfev.astype(np.int64),
         "nit": ledger.nit.astype(np.int64),

@@ -14,7 +14,7 @@ from coa_jax.api.plotting import plot_convergence
 from coa_jax.api.reporting import History
 from coa_jax.core.outcome import Outcome
 from coa_jax.loops.planning import Setup
-from coa_jax.problem.layout import Layout, refill
+from coa_jax.problem.layout import Layout, on_arrays, refill
 from coa_jax.runtime.saving import storage
 from coa_jax.runtime.status import succeeded
 
@@ -27,7 +27,8 @@ class Result:
 
     Attributes:
         x: The best point, in the form of the bounds. It is NaN if `nfev` is 0.
-        fun: Its value.
+        fun: Its value. Under noise, the mean of fresh evaluations there.
+        fun_error: Under noise, the standard error of `fun`, or NaN if that is a single draw. Otherwise None.
         maxcv: Its largest constraint violation, beyond the tolerance of equalities; 0 if it is feasible.
         nfev: The evaluations spent.
         nit: The generations after the first batch.
@@ -78,11 +79,13 @@ class Result:
     _members: Any
     # A result that version 0.1.0 pickled has only these defaults.
     converged: Any = None
+    fun_error: Any = None
     direction: str = "minimize"
     method: str | None = None
     _infos: list | None = None
     _late_gain: Any = 0
     _hits: Any = None
+    _seems_noisy: bool = False
 
     @property
     def info(self) -> Any:
@@ -110,6 +113,7 @@ class Result:
             self,
             x=select(self.x, index),
             fun=self.fun[index],
+            fun_error=None if self.fun_error is None else self.fun_error[index],
             maxcv=self.maxcv[index],
             nfev=int(self.nfev[index]),
             nit=int(self.nit[index]),
@@ -136,7 +140,8 @@ class Result:
 
         It needs the `plot` extra.
         """
-        return plot_convergence(self.history.nfev, self.history.fun, ax, sign=SIGNS[self.direction])
+        label = "best value" if self.fun_error is None else "mean value at the answer"
+        return plot_convergence(self.history.nfev, self.history.fun, ax, label, SIGNS[self.direction])
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the result to a file for `load`, atomically. It refuses to replace a checkpoint."""
@@ -179,7 +184,7 @@ def _column(leaves: tuple) -> np.ndarray:
 
 def select(tree: Any, index: Any) -> Any:
     """A lone integer or bool is Python's, as the objective had it."""
-    parts = (leaf[index] for leaf in jax.tree.leaves(tree))
+    parts = map(on_arrays(operator.itemgetter(index)), jax.tree.leaves(tree))
     return refill(tree, (part.item() if isinstance(part, np.integer | np.bool_) else part for part in parts))
 
 

@@ -24,6 +24,7 @@ from coa_jax.runtime.status import Status
 
 _FEW_FAILURES = 100
 _MOST_CHECKED = 100  # runs
+_DRAWS = 12
 
 
 class Setups(NamedTuple):
@@ -132,6 +133,10 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, si
     runs = [
         run for run in np.argsort(ledger.score.value)[:_MOST_CHECKED] if np.isfinite(ledger.score.value[run])
     ]
+    if outcome.error is not None:
+        for run in runs[:1]:
+            _check_mean(store, driver, sign, outcome, int(run))
+        return
     for run in runs:
         check = partial(_check, store, driver, sign, outcome, int(run))
         check(ledger.x[run], [part[run] for part in ledger.score if part is not None])
@@ -141,6 +146,20 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, si
         members = np.flatnonzero(np.isfinite(energies) & (energies != 0))
         if run == runs[0] and len(members):
             check(outcome.population[run, members[-1]], [energies[members[-1]]])
+
+
+def _check_mean(store: Checkpoint, driver: Driver, sign: int, outcome: Outcome, run: int) -> None:
+    """The margin is wide, since a false refusal would cost the search."""
+    points, stored = np.tile(outcome.ledger.x[run], (_DRAWS, 1)), outcome.ledger.score.value[run]
+    keys = [] if driver.setup.plan.keyed is None else [np.arange(2 * _DRAWS, dtype=np.uint32).reshape(-1, 2)]
+    fresh = driver.evaluate(points, run, *keys).value
+    if len(fresh := fresh[np.isfinite(fresh)]) > _DRAWS // 2:
+        mean, margin = fresh.mean(), 10 * outcome.error[run] + 3 * np.ptp(fresh)
+        scale = rounding.typical(outcome.first_value(run))
+        if abs(mean - stored) > margin and not rounding.agree(
+            mean, stored, float(np.finfo(np.float32).eps), scale
+        ):
+            raise store.other_objective([sign * stored], [sign * mean])
 
 
 def _check(

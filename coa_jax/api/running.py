@@ -1,6 +1,7 @@
 """Carrying a checked call of `minimize` to its end, on the loop that its objective allows."""
 
 import contextlib
+import dataclasses
 import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -102,7 +103,9 @@ def _search(
     def result_of(outcome: Outcome) -> Result:
         infos = driver.infos(outcome.ledger)
         make = make_front if objective.several else make_result
-        return make(outcome, setup, infos, placement.loop, placement.reason, objective.direction)
+        result = make(outcome, setup, infos, placement.loop, placement.reason, objective.direction)
+        unflagged = driver.seems_noisy and setup.plan.noisy is None and not objective.several
+        return dataclasses.replace(result, _seems_noisy=True) if unflagged else result
 
     def report(stop: Status) -> Result | None:
         outcome = driver.outcome(stop)

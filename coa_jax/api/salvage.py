@@ -39,6 +39,7 @@ def salvage(header: dict, arrays: Arrays) -> Result:
     known: dict = {"ledger": ledger, "status": _status(ledger, call), "late_gain": np.zeros(len(points))}
     known |= {
         "members": members,
+        "error": arrays.get("runs/assessment/error"),
         "population": population,
         "energies": scores.value,
         "violations": scores.violation,

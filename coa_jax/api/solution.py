@@ -17,7 +17,7 @@ from coa_jax.problem.layout import Layout
 from coa_jax.problem.returns import Convention
 
 _STATIC = {"static": True}
-_EXTRAS = ("maxcv", "converged", "_info")
+_EXTRAS = ("maxcv", "converged", "fun_error", "_info")
 
 
 class _Items(NamedTuple):
@@ -33,11 +33,12 @@ class _Items(NamedTuple):
 class Solution(_Items):
     """What `solve` returns. The fields mean what they do in a `Result`.
 
-    It unpacks as six items. `maxcv`, `converged` and `info` are only attributes, but part of the pytree.
+    It unpacks as six items. The others are only attributes, but part of the pytree.
     """
 
     maxcv: Any = None
     converged: Any = None
+    fun_error: Any = None
     _info: Any = None
 
     @property
@@ -56,9 +57,9 @@ class Solution(_Items):
 
     @classmethod
     def tree_unflatten(cls, _: None, children: Any) -> "Solution":
-        *items, maxcv, converged, info = children
-        solution = cls(*items)
-        solution.maxcv, solution.converged, solution._info = maxcv, converged, info
+        children, count = list(children), len(cls._fields)
+        solution = cls(*children[:count])
+        vars(solution).update(zip(_EXTRAS, children[count:], strict=True))
         return solution
 
 
@@ -87,6 +88,11 @@ class State:
         return self._run.ledger.score.value
 
     @property
+    def fun_error(self) -> Array | None:
+        """Under noise, the standard error of `fun`."""
+        return self._run.error
+
+    @property
     def maxcv(self) -> Array:
         """Its largest constraint violation."""
         return maxcv_of(self._run.ledger.score)
@@ -110,7 +116,7 @@ class State:
     def done(self) -> Array:
         """Whether the budget is spent or a stopping rule is met, and no polish is still to come."""
         plan = self._plan
-        if all(rule is None for rule in (plan.target, plan.tol, plan.max_stall)):
+        if all(rule is None for rule in (plan.target, plan.tol, plan.max_stall, plan.box.start)):
             return self.nfev >= plan.budget
         return _for_each_run(single.is_done, plan, self._run)
 

@@ -21,6 +21,8 @@ _MESSAGES = {
     Status.INFEASIBLE: "No feasible point was found; maxcv is the least constraint violation seen.",
     Status.ERROR: "An exception stopped the search.",
     Status.CONVERGED: "The search converged to within tol.",
+    Status.UNBOUNDED: "The function seems to have no minimum: x ran off by 1e12 spreads, or the value to "
+    "infinity. Check its sign and that every variable matters, or give Around a low or a high.",
 }
 _NOTHING_IN_TIME = "The time limit, max_time, was reached before any evaluation had finished."
 _NEAR_MISS = 1e-3
@@ -36,6 +38,8 @@ def message(result: Any) -> str:
 def as_text(result: Any) -> str:
     best = result.best
     rows = {"message": result.message, "success": result.success, "fun": f"{best.fun:.10g}"}
+    if best.fun_error is not None:
+        rows["fun"] = with_error(best.fun, best.fun_error)
     remarks = ["maximised"] * (result.direction == "maximize")
     if result.runs is not None:
         remarks += [f"best of {result.runs} runs", _median(result.fun, result.maxcv)]
@@ -54,8 +58,18 @@ def as_text(result: Any) -> str:
     return "\n".join(f"{name:>8}: {value}" for name, value in rows.items())
 
 
+def with_error(value: float, error: float) -> str:
+    """A mean, to the digits that its standard error leaves it."""
+    if not error > 0:
+        return f"{value:.10g}" + " (one draw)" * bool(np.isnan(error) and np.isfinite(value))
+    digits = np.clip(np.log10(max(abs(value), error)) // 1 - np.log10(error) // 1 + 2, 2, 10)
+    return f"{value:.{int(digits)}g} ± {error:.2g}"
+
+
 def advise(result: Any) -> str:
-    """What to try, after a near miss of the constraints, or if a limit cut short runs that were improving."""
+    """What to try: after signs of noise, a near miss of the constraints, or a limit that came too soon."""
+    if result._seems_noisy:
+        return "The objective seems to be noisy, so fun is a lucky draw, and optimistic. Pass noisy=True."
     if np.all(result.status == Status.INFEASIBLE) and np.min(result.maxcv) < _NEAR_MISS:
         return "If an equality is noisier than its tolerance of 1e-6, rescale it or give it a band."
     cut = np.isin(result.status, (Status.BUDGET, Status.TIME))

@@ -32,7 +32,7 @@ def leaves_of_x(result: Any) -> list:
 
 
 def _runs(result: Any) -> Columns:
-    names = ("fun", "maxcv", "nfev", "nit", "status", "converged")
+    names = ("fun", "fun_error", "maxcv", "nfev", "nit", "status", "converged")
     facts = {name: by_run(result, value) for name in names if (value := getattr(result, name)) is not None}
     leaves = leaves_of_x(result)
     if result.runs is None:
@@ -41,7 +41,9 @@ def _runs(result: Any) -> Columns:
     return variables(result.population, leaves, taken=facts) | facts
 
 
-def _as_row(leaf: Any, like: np.ndarray) -> np.ndarray:
+def _as_row(leaf: Any, like: Any) -> Any:
+    if not isinstance(like, np.ndarray):  # a part of a model that was not searched
+        return None
     row = np.empty((1, *like.shape[1:]), like.dtype)
     row[0] = leaf
     return row
@@ -56,7 +58,10 @@ def history(result: Any) -> Columns:
 def _population(result: Any) -> Columns:
     values = by_run(result, result.population_energies)
     live = np.arange(values.shape[1]) < by_run(result, result._members)[:, None]
-    leaves = [by_run(result, leaf)[live] for leaf in jax.tree.leaves(result.population)]
+    leaves = [
+        by_run(result, leaf)[live] if isinstance(leaf, np.ndarray) else None
+        for leaf in jax.tree.leaves(result.population)
+    ]
     columns = variables(result.population, leaves, taken={"run", "fun"})
     return {"run": live.nonzero()[0]} | columns | {"fun": values[live]}
 
@@ -66,7 +71,8 @@ def variables(form: Any, leaves: list, taken: Any) -> Columns:
     paths = [path for path, _ in jax.tree.leaves_with_path(form)]
     # JAX sorts a dict's keys.
     order = {key: place for place, key in enumerate(form)} if isinstance(form, dict) else {}
-    named = sorted(zip(paths, leaves, strict=True), key=lambda pair: order[pair[0][0].key] if order else 0)
+    numeric = (pair for pair in zip(paths, leaves, strict=True) if isinstance(pair[1], np.ndarray))
+    named = sorted(numeric, key=lambda pair: order[pair[0][0].key] if order else 0)
     columns: Columns = {}
     for path, leaf in named:
         name = "".join(f"[{key.idx}]" if hasattr(key, "idx") else f".{_text(key)}" for key in path)

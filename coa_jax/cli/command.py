@@ -32,7 +32,8 @@ class Command:
     """Runs a command line with no shell, and reads the value from the last line that it prints.
 
     `{x}` as a word of its own becomes one argument per variable. Inside a word, the variables are
-    joined by commas. A call that fails counts as NaN. Threads may share one instance.
+    joined by commas. Given a key, `{seed}` becomes a whole number.
+    A call that fails counts as NaN. Threads may share one instance.
 
     A checkpoint knows the command by its public attributes, so none of them changes.
 
@@ -77,18 +78,18 @@ class Command:
         """Say that there are several values. The calls that it took to find that out are not made again."""
         self._count, self._replay, self._early = count, {} if self._early is None else self._early, None
 
-    def __call__(self, x: Iterable[float]) -> Any:
+    def __call__(self, x: Iterable[float], key: Any = None) -> Any:
         numbers, early = tuple(repr(float(value)) for value in x), self._early
         if numbers in self._replay:
             return self._replay.pop(numbers)
-        value = self._measure(numbers)
+        value = self._measure(numbers, key)
         if early is not None and self._count != 1:
             early[numbers] = value
         return value
 
-    def _measure(self, numbers: tuple[str, ...]) -> Any:
+    def _measure(self, numbers: tuple[str, ...], key: Any) -> Any:
         arguments: list[str] = []
-        for word in self._words:
+        for word in self._words if key is None else _with_seed(self._words, key):
             arguments += numbers if word == "{x}" else [word.replace("{x}", ",".join(numbers))]
         metrics = [Metric(name) for name in self.metric.split(",")] if self.metric else []
         try:
@@ -210,6 +211,13 @@ class Command:
                         f"{why}. If it works only in a small part of the box, raise --max-failures"
                     )
         return math.nan
+
+
+def _with_seed(line: list[str], key: Any) -> list[str]:
+    """From 1 to 2³¹ − 1, which any generator takes."""
+    from coa_jax.problem import seeds  # it imports JAX, which `coa tune` need not wait for
+
+    return [word.replace("{seed}", str(seeds.parse(key) % (2**31 - 1) + 1)) for word in line]
 
 
 def number(line: str) -> float | None:

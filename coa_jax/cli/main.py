@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 from coa_jax import __version__, checks
-from coa_jax.cli.numerals import bounds, count, integer, real
+from coa_jax.cli.numerals import bounds, count, integer, real, starts
 
-_MAY_BE_NEGATIVE = ("--bounds", "--target")
+_MAY_BE_NEGATIVE = ("--bounds", "--around", "--target")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,6 +34,7 @@ def _run_arguments(add: Callable) -> None:
         type=bounds,
         metavar="LOW:HIGH",
     )
+    add("--around", "in place of --bounds: start here, and go anywhere", type=starts, metavar="CENTRE:SPREAD")
     add("--dim", "the number of variables (default: 10 for a built-in problem)", type=integer)
     add("--runs", "independent runs (default: 30 for a built-in problem, else 1)", type=count)
     add("--max-evals", "evaluations per run (default: 10,000 per variable)", type=count)
@@ -47,6 +48,8 @@ def _run_arguments(add: Callable) -> None:
     add("--max-time", "stop after this long", type=real, metavar="SECONDS")
     add("--max-stall", "stop a run after this long without a gain", type=count, metavar="GENERATIONS")
     add("--polish", "end with a local search", action="store_true")
+    add("--noisy", "the same point gives other values from call to call", action="store_true")
+    add("--keyed", "noisy, with a JAX key for the function, or a {seed} for --command", action="store_true")
     add("--dtype", "default: float64, unless compiled for a TPU", choices=["float32", "float64"])
     add("--no-jit", "call the function as plain Python, and never trace it", action="store_true")
     add("--workers", "calls at once, or -1 for one per core (default: 1)", type=integer, default=1)

@@ -21,10 +21,14 @@ def count(text: str) -> int | float:
         return real(text)
 
 
-def bounds(text: str) -> list[tuple[float, float]]:
+def starts(text: str) -> list[tuple[float, float]]:
+    return bounds(text, "CENTRE:SPREAD")
+
+
+def bounds(text: str, form: str = "LOW:HIGH") -> list[tuple[float, float]]:
     try:
         return [(real(low), real(high)) for low, high in (pair.split(":") for pair in text.split(","))]
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"expected LOW:HIGH, or such pairs joined by commas, not {text!r}"
+            f"expected {form}, or such pairs joined by commas, not {text!r}"
         ) from None

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from coa_jax import checks
 from coa_jax.cli.command import Command
 from coa_jax.cli.errors import explain
+from coa_jax.problem.around import Around
 from coa_jax.study import recipes, sources
 
 
@@ -21,6 +22,10 @@ class Problem(NamedTuple):
 
 def choose(options: argparse.Namespace) -> Problem:
     name, bounds, dim = options.problem, options.bounds, options.dim
+    if options.around is not None:
+        if bounds is not None:
+            raise ValueError("give either --bounds or --around")
+        bounds = [Around(*pair) for pair in options.around]
     if dim is not None:
         checks.whole_number("--dim", dim, 1, checks.MAX_DIM)
     if options.timeout is not None and (options.command is None or not options.timeout > 0):
@@ -35,9 +40,15 @@ def choose(options: argparse.Namespace) -> Problem:
         if name is not None:
             raise ValueError(f"give either a problem ({name}) or --command")
         command = Command(options.command, options.timeout, patience, options.metric)
+        if options.keyed and "{seed}" not in options.command:
+            raise ValueError(
+                'with --keyed, the command must say where the seed goes, as in "./simulate {x} {seed}"'
+            )
         return Problem(options.command, command, _spread(bounds, dim))
     if name is not None and ".py" in name:
         return Problem(name, _load(name), _spread(bounds, dim))
+    if options.keyed:
+        raise ValueError("a built-in problem takes no key; --keyed goes with FILE.py:FUNCTION or --command")
     if dim is None:
         dim = len(bounds) if bounds and len(bounds) > 1 else 10
     benchmark = recipes.built_in(name or "cec2017:5", dim)
@@ -48,13 +59,16 @@ def choose(options: argparse.Namespace) -> Problem:
 
 def _spread(bounds: list | None, dim: int | None) -> list:
     if bounds is None:
-        raise ValueError("this problem needs --bounds, as in --bounds=-5:5 --dim 8")
+        raise ValueError("this problem needs --bounds, as in --bounds=-5:5 --dim 8, or --around")
     if len(bounds) == 1:
         if dim is None:
-            raise ValueError("with one pair of --bounds, say how many variables there are with --dim")
+            raise ValueError(
+                "with one pair of --bounds or --around, say how many variables there are with --dim"
+            )
         return bounds * dim
     if dim not in (None, len(bounds)):
-        raise ValueError(f"--bounds has {len(bounds)} pairs, but --dim is {dim}")
+        flag = "--around" if isinstance(bounds[0], Around) else "--bounds"
+        raise ValueError(f"{flag} has {len(bounds)} pairs, but --dim is {dim}")
     return bounds
 
 

@@ -76,6 +76,8 @@ def _search(problem: problems.Problem, options: argparse.Namespace) -> Any:
         "max_time",
         "max_stall",
         "polish",
+        "noisy",
+        "keyed",
         "dtype",
         "checkpoint",
     )

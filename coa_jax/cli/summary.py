@@ -8,7 +8,7 @@ import numpy as np
 
 from coa_jax.api import tables
 from coa_jax.api.result import SIGNS, Result
-from coa_jax.api.summary import advise
+from coa_jax.api.summary import advise, with_error
 from coa_jax.cli.command import Command
 from coa_jax.cli.problems import Problem
 from coa_jax.runtime import machine
@@ -42,6 +42,7 @@ def of_result(result: Result) -> dict[str, Any]:
         by_run["x"] = [result.run(index).x for index in range(result.runs or 1)]
     if result.converged is None:
         by_run["converged"] = None
+    by_run["fun_error"] = None if result.fun_error is None else tables.by_run(result, result.fun_error)
     sign, values = SIGNS[result.direction], by_run["fun"].astype(float)
     found = values[(sign * values < math.inf) & (by_run["maxcv"] == 0)]
     return {
@@ -51,10 +52,14 @@ def of_result(result: Result) -> dict[str, Any]:
         "seed": result.seed,
         "success": result.success,
         "message": result.message,
-        "advice": advise(result).replace('method="auto"', "--method auto").replace("max_", "--max-"),
+        "advice": advise(result)
+        .replace('method="auto"', "--method auto")
+        .replace("noisy=True", "--noisy")
+        .replace("max_", "--max-"),
         "runs_with_value": len(found),
         **_describe(found, sign),
         "best_x": result.best.x,
+        "best_error": result.best.fun_error,
         **by_run,
         "loop": result.loop,
         "dtype": result.dtype.name,
@@ -123,6 +128,8 @@ def as_text(facts: dict[str, Any]) -> str:
         )
     if found:
         rows |= {name: f"{facts[name]:.10g}" for name in ("best", "median", "mean")}
+        if facts["best_error"] is not None:
+            rows["best"] = with_error(facts["best"], facts["best_error"])
         rows |= {"spread": f"{facts['std']:.4g} (standard deviation)", "worst": f"{facts['worst']:.10g}"}
         shown = [f"{value:.8g}" for value in facts["best_x"][:10]]
         rows["best x"] = " ".join(shown) + (" ... (--json has all)" if facts["dim"] > len(shown) else "")

@@ -41,6 +41,11 @@ def late_gain(ledger: Ledger) -> tuple[Array, Array]:
     return abs(ledger.history_values[slot] - ledger.score.value), ledger.nit - nit[slot]
 
 
+def is_steady(ledger: Ledger, within: Array) -> Array:
+    """The test under noise, where members never agree: the best value has stopped moving."""
+    return (late_gain(ledger)[0] <= within) & (ledger.nit >= _PLATEAU)
+
+
 def _most_agree(population: Population, best: Array, within: Array) -> Array:
     _, scores, size = population
     live = count_up(len(scores.value)) < size

@@ -11,7 +11,8 @@ from coa_jax.core.run import Plan, Run
 def extend(plan: Plan, run: Run) -> Run:
     """A run of a smaller budget, made ready to go on under `plan`. It costs no evaluation."""
     task = search.task_of(plan, run.ledger.nfev, run.first_slack)
-    return run._replace(ledger=run.ledger.respaced(plan.budget), state=plan.method.extended(run.state, task))
+    run = run._replace(ledger=run.ledger.respaced(plan.budget), state=plan.method.extended(run.state, task))
+    return search.with_assessment_if_due(plan, run)
 
 
 @jax.jit

@@ -59,6 +59,12 @@ class Ledger(NamedTuple):
             history_values=put(self.history_values, slot, score.value),
         )
 
+    def spend(self, mask: Array, budget: Array) -> "Ledger":
+        """Count a batch, and take no point from it."""
+        count = mask.sum(dtype=jnp.int32)
+        nit = self.nit + ((count > 0) & (self.nfev > 0))
+        return self._replace(nit=nit).credit(self.x, self.score, count, budget)
+
     def respaced(self, budget: Array) -> "Ledger":
         """With the history in the slots of a larger budget. Where entries meet in one, the last stays."""
         nfev = self.history_counts[:, 1]

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.core import convergence, front_outcome, search, stopping
+from coa_jax.core.assessment import SIGNIFICANT
 from coa_jax.core.front import FrontLedger
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.run import Plan, Run
@@ -22,11 +23,12 @@ _QUIET_GENERATIONS = 30
 def status_of(plan: Plan, run: Run, stop: Any) -> Array:
     """`stop` is the status of a run that its own rules have not ended."""
     ledger, status = run.ledger, jnp.asarray(stop, jnp.int32)
+    met = stopping.binding_rules(plan, run)
     for happened, ending in [
-        (stopping.stalled(plan, run), Status.STALL),
+        (met.stalled, Status.STALL),
         (ledger.nfev >= plan.budget, Status.BUDGET),
-        (stopping.converged(plan, run), Status.CONVERGED),
-        (stopping.reached_target(plan, ledger), Status.TARGET),
+        (met.converged, Status.CONVERGED),
+        (met.reached_target, Status.TARGET),
     ]:
         status = jnp.where(happened, ending.value, status)
     # A run that ended in good order has still failed if it has nothing to show.
@@ -35,7 +37,11 @@ def status_of(plan: Plan, run: Run, stop: Any) -> Array:
     if violation is not None:
         infeasible = (violation > 0) & (jnp.isfinite(value) | _was_skipped(ledger.score))
         verdict = jnp.where(infeasible, Status.INFEASIBLE.value, verdict)
-    return jnp.where(succeeded(status), verdict, status)
+    status = jnp.where(succeeded(status), verdict, status)
+    if plan.box.start is None:
+        return status
+    ran_off = plan.box.is_beyond_the_horizon(ledger.x) & succeeded(status) & (status != Status.TARGET.value)
+    return jnp.where(ran_off | stopping.diverged(plan, ledger), Status.UNBOUNDED.value, status)
 
 
 class Outcome(NamedTuple):
@@ -50,6 +56,7 @@ class Outcome(NamedTuple):
     late_gain: Any  # as in `convergence.late_gain`, and 0 if it is within the tolerance
     spent_by_engine: Any
     hits: Any = None
+    error: Any = None  # under noise, the standard error of the best value
 
     def tolerances_of(self, run: int) -> Any:
         return None if self.tolerances is None else self.tolerances[run]
@@ -69,6 +76,9 @@ def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
     gain, generations = convergence.late_gain(run.ledger)
     if plan.tol is None:  # a method may have started afresh since it converged
         converged |= (gain <= within) & (generations >= _QUIET_GENERATIONS) & (run.ledger.improved_at > 0)
+    if (error := run.error) is not None:
+        converged = convergence.is_steady(run.ledger, within - SIGNIFICANT * error)
+        within = jnp.maximum(within, 3 * SIGNIFICANT * error)  # the earlier mean had fewer draws
     if run.ledger.score.violation is not None:
         converged &= run.ledger.score.violation == 0
     return Outcome(
@@ -83,6 +93,7 @@ def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
         late_gain=jnp.where(gain > within, gain, 0),
         spent_by_engine=plan.method.spent_by_engine(run.state),
         hits=run.hits,
+        error=error,
     )
 
 

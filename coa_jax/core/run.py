@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
+from coa_jax.core.assessment import Assessment
 from coa_jax.core.convergence import Tolerance
 from coa_jax.core.hits import Hits
 from coa_jax.core.ledger import Ledger
@@ -28,6 +29,8 @@ class Plan(NamedTuple):
     tol: Tolerance | None = None
     numbered: Any = None  # anything but None, if each run must know its number
     targets: Any = None  # the values whose first hits are noted
+    noisy: Any = None  # anything but None, if values are mere draws
+    keyed: Any = None  # the same, if each evaluation gets a key
 
 
 class Run(NamedTuple):
@@ -39,3 +42,9 @@ class Run(NamedTuple):
     tangent: Tangent | None = None  # None unless points are repaired
     number: Any = None  # None unless the plan is `numbered`
     hits: Hits | None = None  # None unless the plan has `targets`
+    assessment: Assessment | None = None  # None unless the plan is `noisy`
+
+    @property
+    def error(self) -> Array | None:
+        """Under noise, the standard error of the ledger's value."""
+        return None if self.assessment is None else self.assessment.error

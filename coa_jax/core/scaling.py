@@ -60,4 +60,4 @@ def _spreads(table: Array, mask: Array) -> Array:
 
 def _median(table: Array) -> Array:
     middle = (~jnp.isnan(table)).sum(0, dtype=jnp.int32) // 2
-    return take(jnp.sort(table, 0), (middle, jnp.arange(table.shape[1], dtype=jnp.int32)))  # type: ignore[arg-type]
+    return take(jnp.sort(table, 0), (middle, jnp.arange(table.shape[1], dtype=jnp.int32)))

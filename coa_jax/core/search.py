@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core import epsilon, repair, restarts, stopping
+from coa_jax.core import assessment, epsilon, keys, repair, restarts, stopping
+from coa_jax.core.assessment import Assessment
 from coa_jax.core.front import FrontLedger
 from coa_jax.core.hits import Hits
 from coa_jax.core.ledger import Ledger
@@ -18,14 +19,13 @@ from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.parts import operators, ordering
 from coa_jax.methods.parts.indexing import choose, count_before, count_up, materialise, take
 from coa_jax.methods.protocol import Batch, Task
-from coa_jax.problem import seeds
 from coa_jax.problem.constraints import judged
 
 
 class Evaluate(NamedTuple):
     """An objective that JAX can trace."""
 
-    rows: Callable[[Array, Array], Measurement]  # of a matrix, given the mask of those that count
+    rows: Callable[..., Measurement]  # of a matrix, given the mask of those that count, and any keys
     jacobian: Callable[[Array], Array] | None = None  # of the constraints at a point, if they have one
     for_run: Callable[[Any], "Evaluate"] | None = None  # given its number, if each run has its own data
 
@@ -35,8 +35,10 @@ class Evaluate(NamedTuple):
 
 def first_batch(plan: Plan, number: Array) -> Batch:
     """The first points of run `number`."""
-    key = _generation_key(_run_key(plan, number), 0)
+    key = keys.of_generation(keys.of_run(plan, number), 0)
     points = plan.method.sample(task_of(plan, jnp.int32(0)), key)
+    if plan.x0 is None and (start := plan.box.start) is not None:
+        points = points.at[0].set(jnp.where(jnp.isnan(start.centre), points[0], start.centre))
     if plan.x0 is not None:
         x0 = plan.x0 if plan.x0.ndim == 2 else jnp.asarray(plan.x0).at[number].get(mode="clip")
         if len(x0) > len(points) and not (plan.method.irregular or plan.method.several_objectives):
@@ -46,7 +48,8 @@ def first_batch(plan: Plan, number: Array) -> Batch:
         if plan.x0.ndim > 2:
             x0 = jnp.where(jnp.isnan(x0), take(points, count_up(len(x0)) % len(points)), x0)
         points = jnp.concatenate([x0, points[len(x0) :]])
-    return Batch(plan.box.clip(points), count_up(len(points)) < plan.pause)
+    limit = plan.pause if plan.noisy is None else plan.budget - assessment.reserve(plan.budget)
+    return Batch(plan.box.clip(points), count_up(len(points)) < limit)
 
 
 def first_batches(plan: Plan, numbers: Array) -> Batch:
@@ -59,13 +62,19 @@ def begin(plan: Plan, number: Array, batch: Batch, found: Measurement) -> Run:
     scales = None if found.inequalities is None else Scales.of(found, batch.mask)
     strict, found = judge(scales, found)
     points = plan.box.decode(batch.points)
-    ledger = _blank_ledger(plan, points[0], strict.take(0)).record(points, strict, batch.mask, plan.budget)
+    ledger = _blank_ledger(plan, points[0], strict.take(0))
+    if plan.noisy is None:
+        ledger = ledger.record(points, strict, batch.mask, plan.budget)
+    else:
+        ledger = assessment.first_entry(ledger, points, strict, batch.mask, plan.budget)
     slack = jnp.where(plan.relax, epsilon.first_slack(found.score), 0)
     task, tangent = task_of(plan, ledger.nfev, slack), None
     if scales is not None and is_repaired(plan, len(scales.equalities)):
         tangent = Tangent.first(task, points, batch.mask, found)
     state = plan.method.init(task, batch, _for_method(plan, found))
-    run = Run(_run_key(plan, number), ledger, state, slack, scales, tangent)
+    run = Run(keys.of_run(plan, number), ledger, state, slack, scales, tangent)
+    if plan.noisy is not None:
+        run = with_assessment_if_due(plan, run._replace(assessment=Assessment.blank(ledger)))
     if plan.targets is not None:
         run = run._replace(hits=Hits.blank(plan.targets).record(plan.targets, strict, batch.mask, 0))
     return run if plan.numbered is None else run._replace(number=number)
@@ -76,7 +85,7 @@ def ask(plan: Plan, run: Run, probing: bool = True) -> Batch:
 
     With `probing`, a run that repairs its points has D more rows, for the differences of its constraints.
     """
-    key = _generation_key(run.key, run.ledger.nit + 1)
+    key = keys.of_generation(run.key, run.ledger.nit + 1)
     task = task_of(plan, run.ledger.nfev, run.first_slack)
     points, mask, notes = plan.method.ask(run.state, task, key)
     if run.tangent is not None and run.scales is not None:
@@ -85,6 +94,8 @@ def ask(plan: Plan, run: Run, probing: bool = True) -> Batch:
         points = jnp.where(_restarts_now(plan, run), operators.uniform_points(task, key, len(points)), points)
     if run.tangent is not None and probing:
         points, mask = map(jnp.concatenate, zip((points, mask), run.tangent.probes(task)[:2], strict=True))
+    if run.assessment is not None:
+        points, mask = run.assessment.ask(run.ledger, points, mask, plan.budget)
     mask &= (count_before(mask) < plan.pause - run.ledger.nfev) & ~stopping.done(plan, run)
     return Batch(materialise(plan.box.clip(points)), mask, notes)
 
@@ -93,7 +104,12 @@ def tell(plan: Plan, run: Run, batch: Batch, found: Measurement, probing: bool =
     """The run after a batch. An empty mask changes nothing."""
     strict, found = judge(run.scales, found)
     points, tangent = plan.box.decode(batch.points), run.tangent
-    ledger = run.ledger.record(points, strict, batch.mask, plan.budget)
+    if run.assessment is None:
+        assessed, ledger = None, run.ledger.record(points, strict, batch.mask, plan.budget)
+    else:
+        assessed, ledger = run.assessment.tell(run.ledger, strict, batch.mask, plan.budget)
+        batch = batch._replace(mask=batch.mask & ~run.assessment.is_under_way(run.ledger))
+    searched = ledger.nfev > run.ledger.nfev if assessed is None else batch.mask.any()
     if run.hits is not None:
         run = run._replace(hits=run.hits.record(plan.targets, strict, batch.mask, run.ledger.nfev))
     task = task_of(plan, ledger.nfev, run.first_slack)
@@ -108,20 +124,34 @@ def tell(plan: Plan, run: Run, batch: Batch, found: Measurement, probing: bool =
     if may_restart(plan, run):
         fresh = plan.method.init(task, batch, _mark_unevaluated(batch, found.score))
         state = choose(_restarts_now(plan, run), fresh, state)
-    state = choose(ledger.nfev > run.ledger.nfev, state, run.state)
-    return run._replace(ledger=ledger, state=state, tangent=tangent)
+    run = run._replace(ledger=ledger, state=choose(searched, state, run.state), tangent=tangent)
+    return with_assessment_if_due(plan, run._replace(assessment=assessed))
+
+
+def with_assessment_if_due(plan: Plan, run: Run) -> Run:
+    if run.assessment is None:
+        return run
+
+    def recommend() -> Array:
+        points = plan.method.recommendations(run.state, task_of(plan, run.ledger.nfev, run.first_slack))
+        return plan.box.decode(plan.box.clip(points))
+
+    would_stop = jnp.stack(stopping.rules(plan, run)).any()
+    return run._replace(assessment=run.assessment.scheduled(run.ledger, plan.budget, would_stop, recommend))
 
 
 def start(evaluate: Evaluate, plan: Plan, number: Array) -> Run:
     batch, evaluate = first_batch(plan, number), evaluate.of(number)
-    return begin(plan, number, batch, evaluate.rows(materialise(plan.box.decode(batch.points)), batch.mask))
+    points, noise = materialise(plan.box.decode(batch.points)), keys.of_first_batch(plan, number, batch)
+    return begin(plan, number, batch, evaluate.rows(points, batch.mask, *noise))
 
 
 def step(evaluate: Evaluate, plan: Plan, run: Run) -> Run:
     evaluate = evaluate.of(run.number)
     probing = evaluate.jacobian is None
     batch = ask(plan, run, probing)
-    found = materialise(evaluate.rows(plan.box.decode(batch.points), batch.mask))
+    points, noise = plan.box.decode(batch.points), keys.of_batch(plan, run, batch)
+    found = materialise(evaluate.rows(points, batch.mask, *noise))
     run = tell(plan, run, batch, found, probing)
     if run.tangent is None or run.scales is None or evaluate.jacobian is None:
         return run
@@ -153,19 +183,10 @@ def _for_method(plan: Plan, found: Measurement) -> Any:
     return found if plan.method.reads_constraints else found.score
 
 
-def _run_key(plan: Plan, number: Array) -> Array:
-    """`jax.random.fold_in` of the seed and the run's number, and so independent of any other run."""
-    return jax.random.key_data(jax.random.fold_in(seeds.as_key(plan.seed), number))
-
-
-def _generation_key(run_key: Array, generation: Any) -> Array:
-    # Threefry is a block cipher: keys that differ at all give independent streams, so no hash is needed.
-    # The generation goes in the first word, since the counter is added to the second.
-    return seeds.as_key(run_key + jnp.array([1, 0], jnp.uint32) * jnp.asarray(generation).astype(jnp.uint32))
-
-
 def task_of(plan: Plan, spent: Array, first_slack: Any = 0.0) -> Task:
-    task = Task(*plan.box.search_limits(), plan.budget, spent, first_slack, plan.box.whole)
+    box = plan.box
+    limits = None if box.start is None else box.search_limits()
+    task = Task(*box.first.search_limits(), plan.budget, spent, first_slack, box.whole, limits)
     return task._replace(slack=epsilon.slack(first_slack, task.progress))
 
 

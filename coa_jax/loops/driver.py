@@ -34,6 +34,11 @@ class Driver(abc.ABC):
     @abc.abstractmethod
     def polished(self) -> bool: ...
 
+    @property
+    def seems_noisy(self) -> bool:
+        """Whether the calls so far have given that away."""
+        return False
+
     @abc.abstractmethod
     def search(self, watch: Watch) -> None:
         """Advance until every run is done, or has only the share for polishing left."""
@@ -42,7 +47,7 @@ class Driver(abc.ABC):
     def polish(self, watch: Watch) -> None: ...
 
     @abc.abstractmethod
-    def evaluate(self, points: np.ndarray, run: int) -> Measurement:
+    def evaluate(self, points: np.ndarray, run: int, *keys: np.ndarray) -> Measurement:
         """Of decoded points, in NumPy, for one of this driver's runs. No ledger counts them."""
 
     @abc.abstractmethod

@@ -44,7 +44,7 @@ def check_search(plan: Plan, batch_elements: int, runs: int, runs_here: int) -> 
         check_fits(_peak(state, batch, runs, runs_here), what, memory)
 
 
-def _first_variable(points: jax.Array, _mask: jax.Array) -> Measurement:
+def _first_variable(points: jax.Array, *_: jax.Array) -> Measurement:
     return Measurement(points[:, 0])
 
 

@@ -19,7 +19,7 @@ from coa_jax.core.hits import Targets
 from coa_jax.core.outcome import Outcome, outcomes
 from coa_jax.core.run import Plan, Run
 from coa_jax.loops import footprint
-from coa_jax.methods.protocol import Method
+from coa_jax.methods.protocol import Method, Traits
 from coa_jax.problem import seeds
 from coa_jax.problem.box import Box
 from coa_jax.problem.constraints import Constraint
@@ -126,6 +126,9 @@ def make_plan(
     max_stall: Any,
     constraints: tuple[Constraint, ...],
     x0: Any,
+    noisy: bool = False,
+    keyed: bool = False,
+    polish: bool = False,
 ) -> Plan:
     """`seed` is two words. Any number may be traced, and then its value goes unchecked."""
     dim, dtype = len(box.low), box.low.dtype
@@ -133,8 +136,14 @@ def make_plan(
     size = parse_budget(None if is_traced(max_evals) else max_evals, dim)
     budget = _count("max_evals", size if max_evals is None else max_evals)
     noted, target = target if isinstance(target, Targets) else (None, target)
+    keyed = checks.flag("keyed", keyed)
+    noisy = checks.flag("noisy", noisy) or keyed
+    if checks.flag("polish", polish) and noisy:
+        raise ValueError(
+            "polish cannot be combined with noisy or keyed: a local search would follow the noise"
+        )
     return Plan(
-        method=methods.prepare(method, dtype, dim, size),
+        method=methods.prepare(method, dtype, dim, size, Traits(box.start is None, noisy, keyed)),
         box=box,
         seed=seed,
         budget=budget,
@@ -145,6 +154,8 @@ def make_plan(
         relax=functools.reduce(lambda relax, each: each.two_sided | relax, constraints, np.False_),
         tol=parse_tol(tol, dtype),
         targets=noted and np.array([_at_most("target", value, dtype) for value in noted]),
+        noisy=np.True_ if noisy else None,
+        keyed=np.True_ if keyed else None,
     )
 
 
@@ -163,14 +174,17 @@ def make_setup(
     polish: bool = False,
     tol: Any = None,
     numbered: bool = False,
+    noisy: bool = False,
+    keyed: bool = False,
 ) -> Setup:
     refuse_inherited_backend()
     rules = {"max_evals": max_evals, "target": target, "tol": tol, "max_stall": max_stall}
     if is_traced((box, method, x0, rules, [(each.traced, each.matrix) for each in constraints])):
         raise TypeError("this call cannot take traced values; use solve under jit or vmap")
+    rules |= {"noisy": noisy, "keyed": keyed, "polish": polish}
     plan = make_plan(box, seeds.words_of_seed(seed), method=method, constraints=constraints, x0=x0, **rules)
     plan = plan._replace(numbered=np.True_ if numbered else None)
-    polish_evals = int(polish_share(plan)) if checks.flag("polish", polish) else 0
+    polish_evals = int(polish_share(plan)) if polish else 0
     setup = Setup(plan, layout, seed, runs, polish_evals, needs_x64(box.low.dtype))
     _check_size(setup)
     return setup

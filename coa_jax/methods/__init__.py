@@ -22,7 +22,7 @@ from coa_jax.methods.differential.lshade_spacma import LSHADESPACMA
 from coa_jax.methods.differential.lsrtde import LSRTDE
 from coa_jax.methods.differential.shade import SHADE
 from coa_jax.methods.parts import indexing, linalg, operators, ordering, settings
-from coa_jax.methods.protocol import Method
+from coa_jax.methods.protocol import Method, Traits
 from coa_jax.methods.surrogate.method import COASurrogate
 from coa_jax.methods.swarms.ao import AO
 from coa_jax.methods.swarms.cpo import CPO
@@ -77,6 +77,9 @@ Examples:
 """
 
 
+_PLAIN = Traits()
+
+
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold().replace("+", "plus"))
 
@@ -90,9 +93,8 @@ def canonical_name(name: str) -> str:
 
 
 def name_of(method: Method) -> str:
-    if method.several_objectives:
-        return "pareto"
-    return next((name for name, cls in METHODS.items() if type(method) is cls), type(method).__qualname__)
+    listed = (name for name, cls in METHODS.items() if type(method) is cls)
+    return method.chosen_by or next(listed, type(method).__qualname__)
 
 
 def _resolve(method: str | Method) -> Method:
@@ -105,7 +107,7 @@ def _resolve(method: str | Method) -> Method:
     return METHODS[name]()
 
 
-def prepare(method: str | Method, dtype: np.dtype, dim: int, budget: int) -> Method:
+def prepare(method: str | Method, dtype: np.dtype, dim: int, budget: int, traits: Traits = _PLAIN) -> Method:
     """The method that a name or an instance stands for, sized for a run and with numbers of its precision."""
 
     def cast(path: tuple, number: Any) -> Any:
@@ -115,4 +117,9 @@ def prepare(method: str | Method, dtype: np.dtype, dim: int, budget: int) -> Met
             )
         return number.astype(dtype) if isinstance(number, jax.core.Tracer) else np.asarray(number, dtype)
 
-    return jax.tree.map_with_path(cast, _resolve(method).sized(dim, budget))
+    method = _resolve(method)
+    if method.needs_a_box and not traits.boxed:
+        able = ", ".join(name for name, cls in METHODS.items() if not cls.needs_a_box)
+        others = "" if method.several_objectives else f"; these can: {able}"
+        raise ValueError(f"the method {name_of(method)} needs a box, and cannot take an Around{others}")
+    return jax.tree.map_with_path(cast, method.suited(dim, budget, traits))

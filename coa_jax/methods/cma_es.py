@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.core.score import Score
-from coa_jax.methods.parts import gaussian, operators, ordering, selection, settings
+from coa_jax.methods.parts import folding, gaussian, operators, ordering, selection, settings
 from coa_jax.methods.parts.draws import Draws
 from coa_jax.methods.parts.gaussian import Gaussian, Rates
 from coa_jax.methods.parts.indexing import choose, take
@@ -36,6 +36,9 @@ class CMAES(Method):
         sigma: The deviation at each start, as a share of each variable's range.
     """
 
+    needs_a_box = False
+    rows_per_key = None  # it compares samples only within a generation
+
     pop_size: int | None = settings.size(None, least=4)
     sigma: float = settings.number(0.3, least=1e-12, most=1)
 
@@ -43,7 +46,7 @@ class CMAES(Method):
         return operators.uniform_points(task, key, self.pop_size or 4 + int(3 * math.log(task.dim)))
 
     def init(self, task: Task, batch: Batch, scores: Score) -> CMAState:
-        mean = take(gaussian.centred(batch.points, task), selection.best_row(scores, task))
+        mean = take(folding.centred(batch.points, task), selection.best_row(scores, task))
         return CMAState(batch.points, scores, Gaussian.isotropic(mean, 2 * self.sigma), jnp.int32(0))
 
     def ask(self, state: CMAState, task: Task, key: Array) -> Batch:
@@ -75,6 +78,10 @@ class CMAES(Method):
 
     def population(self, state: CMAState) -> Population:
         return Population(state.points, state.scores, jnp.int32(len(state.points)))
+
+    def recommendations(self, state: CMAState, task: Task) -> Array:
+        mean = folding.folded(state.gaussian.mean[None], task)
+        return jnp.concatenate([mean, super().recommendations(state, task)[:1]])
 
     def roams(self, state: CMAState, idle: Array) -> Array:
         # Only until a restart, or one start after another would keep the run going.

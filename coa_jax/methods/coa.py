@@ -62,6 +62,8 @@ class COA(Method):
         1.000
     """
 
+    needs_a_box = False
+
     pop_size: int = settings.size(30, least=4)
     min_pop_size: int = settings.size(None, least=4)
     gamma: float = settings.number(0.7)

@@ -5,10 +5,13 @@ import dataclasses
 from typing import Any, ClassVar, NamedTuple, dataclass_transform
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from coa_jax import checks
 from coa_jax.core.score import Score
+from coa_jax.methods.parts import ordering
+from coa_jax.methods.parts.indexing import count_up, take
 
 
 class Task(NamedTuple):
@@ -20,6 +23,16 @@ class Task(NamedTuple):
     spent: Array  # in `init` and `tell`, this includes the batch being told
     slack: Array  # how much constraint violation the ordering forgives for now
     whole: Array | None = None  # flags of the variables that are rounded before evaluation, if any are
+    limits: tuple[Array, Array] | None = None  # with an `Around`; `low` and `high` are then only the start
+
+    @property
+    def floor(self) -> Array:
+        """The least that each variable may be."""
+        return self.low if self.limits is None else self.limits[0]
+
+    @property
+    def ceiling(self) -> Array:
+        return self.high if self.limits is None else self.limits[1]
 
     @property
     def dim(self) -> int:
@@ -29,6 +42,14 @@ class Task(NamedTuple):
     def progress(self) -> Array:
         """The share of the budget that is spent."""
         return self.spent.astype(self.low.dtype) / self.budget.astype(self.low.dtype)
+
+
+class Traits(NamedTuple):
+    """What is known of a problem before its search, besides its size."""
+
+    boxed: bool = True
+    noisy: bool = False
+    keyed: bool = False
 
 
 class Batch(NamedTuple):
@@ -59,6 +80,9 @@ class Method(abc.ABC):
     reads_constraints: ClassVar[bool] = False  # if so, it is told a `Measurement`, and no point is repaired
     irregular: ClassVar[bool] = False  # few rows of a batch may count, and the first may have any number
     several_objectives: ClassVar[bool] = False  # if so, each value is a row, and the answer is a front
+    needs_a_box: ClassVar[bool] = True  # if not, it may go past `low` and `high`, to `floor` and `ceiling`
+    rows_per_key: ClassVar[int | None] = 1  # neighbours that get the same noise, if keyed; None for a batch
+    chosen_by: ClassVar[str] = ""  # the name of the method that it serves, if it has none of its own
     engines: ClassVar[tuple[str, ...]] = ()  # the methods that it is made of, for the result to name
 
     def __init_subclass__(cls) -> None:
@@ -99,9 +123,24 @@ class Method(abc.ABC):
         """The run has converged when most members of any of these have nearly the same value."""
         return [self.population(state)]
 
+    def recommendations(self, state: Any, task: Task) -> Array:
+        """Under noise, two points to choose the answer from. The first is preferred.
+
+        By default they are the centroid of the better half of the members, and the best member.
+        """
+        points, scores, size = self.population(state)
+        ranked = take(points, ordering.order(scores, count_up(len(points)) < size))
+        half = jnp.maximum(size // 2, 1)
+        offsets = jnp.where(count_up(len(points))[:, None] < half, ranked - ranked[:1], 0)
+        return jnp.stack([ranked[0] + offsets.sum(0) / half.astype(points.dtype), ranked[0]])
+
     def spent_by_engine(self, state: Any) -> Array | None:
         """The evaluations that each of the `engines` has had."""
         return None
+
+    def suited(self, dim: int, budget: int, traits: Traits) -> "Method":
+        """The method that runs: this one, `sized`, unless it chooses among others."""
+        return self.sized(dim, budget)
 
     def sized(self, dim: int, budget: int) -> "Method":
         """For a method whose arrays depend on the budget: a copy with those settings filled in."""

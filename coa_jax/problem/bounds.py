@@ -9,11 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from coa_jax import checks
-from coa_jax.problem import scales
+from coa_jax.problem import around, scales
+from coa_jax.problem.around import Around, Held
 from coa_jax.problem.forms import as_numbers, as_table, is_entry, is_pytree, is_scipy, lists_parameters
 from coa_jax.problem.layout import Layout, refill
 from coa_jax.problem.parameters import Choice, Parameter
-from coa_jax.problem.slots import Slot
+from coa_jax.problem.slots import Constant, Slot
+from coa_jax.problem.tracers import is_traced
 
 
 class Bounds(NamedTuple):
@@ -22,14 +24,20 @@ class Bounds(NamedTuple):
     low: Any
     high: Any
     layout: Layout
+    centre: Any = None  # None without an `Around`. Beside one, the other variables have NaN
+    spread: Any = None
 
     @property
     def traced(self) -> bool:
-        return isinstance(self.low, jax.core.Tracer)
+        return is_traced((self.low, self.high, self.centre, self.spread))
 
     def written(self, i: int) -> str:
         """The bounds of one variable in the user's terms, for messages."""
         parameter = self.layout.scales and self.layout.scales.parameters[i]
+        if self.centre is not None and not np.isnan(self.centre[i]):
+            limits = {"low": self.low[i], "high": self.high[i]}
+            finite = {name: float(limit) for name, limit in limits.items() if not np.isinf(limit)}
+            parameter = Around(float(self.centre[i]), float(self.spread[i]), **finite)  # type: ignore[assignment]
         return str(parameter or f"({self.low[i]}, {self.high[i]})")
 
     def refuse(self, wrong: np.ndarray, cause: str) -> None:
@@ -43,32 +51,66 @@ class _Entry(NamedTuple):
     low: Any
     high: Any
     parameters: tuple = ()  # as in a `Slot`
+    centre: Any = None  # as in `Bounds`
+    spread: Any = None
 
 
 def parse(bounds: Any) -> Bounds:
     """Check D pairs, a `scipy.optimize.Bounds`, or a pytree of either or of single (low, high) pairs.
 
-    A `Float`, an `Int` or a `Choice` may stand for any pair.
+    A `Float`, an `Int` or a `Choice` may stand for any pair, and an `Around` for that or any other part.
     """
     if is_pytree(bounds):
         parsed = _parse_pytree(_with_dicts(bounds))
     else:
-        low, high, parameters = _limits(bounds, "x") if is_scipy(bounds) else _pairs(bounds, "x")
-        parsed = Bounds(low.ravel(), high.ravel(), Layout(Slot("x", 0, (low.size,), parameters)))
+        is_around = isinstance(bounds, Around)
+        entry = (_around if is_around else _limits if is_scipy(bounds) else _pairs)(bounds, "x")
+        shape = (is_around and entry.low.shape) or (entry.low.size,)
+        parsed = _joined([entry], Layout(Slot("x", 0, shape, entry.parameters)))
     if not 1 <= parsed.layout.dim <= checks.MAX_DIM:
         raise ValueError(f"bounds must describe 1 to {checks.MAX_DIM:,} variables, not {parsed.layout.dim:,}")
     if not parsed.traced:
-        low, high = parsed.low, parsed.high
-        parsed.refuse(np.isnan(low) | np.isnan(high), "both must be finite numbers, not NaN or None")
-        parsed.refuse(np.isinf(low) | np.isinf(high), "both must be finite, as the search samples the box")
-        parsed.refuse(low > high, "the lower bound is greater than the upper")
+        _check(parsed)
     return parsed
 
 
+def _check(bounds: Bounds) -> None:
+    low, high, _, centre, spread = bounds
+    boxed, hint = (
+        np.True_ if centre is None else np.isnan(centre),
+        "without a box, use Around(centre, spread)",
+    )
+    bounds.refuse(np.isnan(low) | np.isnan(high), f"both must be finite numbers, not NaN or None; {hint}")
+    infinite = boxed & (np.isinf(low) | np.isinf(high))
+    bounds.refuse(infinite, f"both must be finite, as the search samples the box; {hint}")
+    bounds.refuse(low > high, "the lower bound is greater than the upper")
+    if centre is not None:
+        bounds.refuse(
+            ~boxed & ~(np.isfinite(spread) & (spread >= 0)), "the spread must be finite, and at least 0"
+        )
+        bounds.refuse((centre < low) | (centre > high), "the centre is outside the limits")
+
+
+def _joined(entries: list[_Entry], layout: Layout) -> Bounds:
+    def column(name: str) -> Any:
+        given = [getattr(each, name) for each in entries]
+        if all(part is None for part in given):
+            return None
+        parts = [
+            np.full(each.low.size, np.nan) if part is None else part.ravel()
+            for each, part in zip(entries, given, strict=True)
+        ]
+        return scales.namespace(*parts).concatenate(parts)
+
+    return Bounds(column("low"), column("high"), layout, column("centre"), column("spread"))
+
+
 def _with_dicts(tree: Any) -> Any:
-    """A mapping that JAX does not know becomes a dict. Every other node keeps its type."""
+    """A mapping that JAX does not know becomes a dict, and an `Around` its centre's pytree."""
 
     def convert(node: Any) -> Any:
+        if isinstance(node, Around):
+            return around.by_leaf(node)
         return _with_dicts(dict(node)) if isinstance(node, Mapping) else node
 
     return refill(tree, map(convert, jax.tree.leaves(tree, is_entry)), is_entry)
@@ -80,7 +122,7 @@ def _hint(node: Any) -> str:
     if dataclasses.is_dataclass(node):
         return "; make the class a pytree with jax.tree_util.register_dataclass"
     if hasattr(node, "shape"):
-        return "; for a pytree of parameters, write jax.tree.map(lambda p: (p - 1, p + 1), params)"
+        return "; for parameters, write Around(params, 0.1) or jax.tree.map(lambda p: (p - 1, p + 1), params)"
     return ""
 
 
@@ -97,10 +139,31 @@ def _parameter(parameter: Parameter, name: str) -> _Entry:
     return _Entry(low, high, (parameter,) if scales.is_scaled(parameter) else ())
 
 
+def _around(entry: Around, name: str) -> _Entry:
+    limits = -np.inf if entry.low is None else entry.low, np.inf if entry.high is None else entry.high
+    try:
+        centre, *others = (as_numbers(part, name) for part in (entry.centre, entry.spread, *limits))
+        xp = scales.namespace(centre, *others)
+        spread, low, high = (xp.broadcast_to(part, centre.shape) for part in others)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"bounds of {name} are {entry}, but its centre must be real, and its spread and limits "
+            "numbers or arrays of the centre's shape"
+        ) from None
+    if isinstance(centre, np.ndarray) and not np.isfinite(centre).all():
+        raise ValueError(f"bounds of {name} are {entry}: the centre must be finite")
+    return _Entry(low, high, (), centre, spread)
+
+
 def _vector(rows: Any, name: str) -> _Entry:
-    """Of pairs and parameters."""
-    entries = {i: _parameter(row, f"{name}[{i}]") for i, row in enumerate(rows) if isinstance(row, Parameter)}
+    """Of pairs, parameters and single `Around`s."""
+    entries = {
+        i: _entry(row, f"{name}[{i}]") for i, row in enumerate(rows) if isinstance(row, Parameter | Around)
+    }
     pairs = _pairs([entries[i][:2] if i in entries else row for i, row in enumerate(rows)], name)
+    if starts := {i: entry[3:] for i, entry in entries.items() if entry.centre is not None}:
+        centre, spread = as_numbers([starts.get(i, (np.nan, np.nan)) for i in range(len(rows))], name).T
+        pairs = pairs._replace(centre=centre, spread=spread)
     scaled = {i: rows[i] for i, entry in entries.items() if entry.parameters}
     return pairs._replace(parameters=tuple(map(scaled.get, range(len(rows)))) if scaled else ())
 
@@ -138,6 +201,8 @@ def _entry(entry: Any, name: str) -> _Entry:
     """A tuple is (low, high), of numbers or arrays. A list of pairs, or an (n, 2) array, is a vector."""
     if isinstance(entry, Parameter):
         return _parameter(entry, name)
+    if isinstance(entry, Around):
+        return _around(entry, name)
     if lists_parameters(entry):
         return _pairs(entry, name)
     if is_scipy(entry):
@@ -154,15 +219,15 @@ def _entry(entry: Any, name: str) -> _Entry:
 
 
 def _parse_pytree(bounds: Any) -> Bounds:
-    slots, lows, highs, start = [], [], [], 0
-    for path, entry in jax.tree.leaves_with_path(bounds, is_leaf=is_entry):
+    slots, entries, start = list[Slot](), list[_Entry](), 0
+    for path, leaf in jax.tree.leaves_with_path(bounds, is_leaf=is_entry):
         name = "x" + jax.tree_util.keystr(path)
-        low, high, parameters = _entry(entry, name)
-        slots.append(Slot(name, start, low.shape, parameters))
-        lows.append(low.ravel())
-        highs.append(high.ravel())
-        start += low.size
-    if not slots:
+        if isinstance(leaf, Held):
+            slots.append(Constant(name, start, (0,), held=leaf.leaf))
+            continue
+        entries.append(entry := _entry(leaf, name))
+        slots.append(Slot(name, start, entry.low.shape, entry.parameters))
+        start += entry.low.size
+    if not entries:
         raise ValueError("bounds has no pairs: give one (low, high) pair per variable")
-    xp = scales.namespace(*lows)
-    return Bounds(xp.concatenate(lows), xp.concatenate(highs), Layout(refill(bounds, iter(slots), is_entry)))
+    return _joined(entries, Layout(refill(bounds, iter(slots), is_entry)))

@@ -11,6 +11,19 @@ from coa_jax.problem.maps import inward
 from coa_jax.problem.per_run import PerRun
 from coa_jax.problem.scales import namespace
 
+HORIZON = 1e12  # spreads from the centre. Beyond it, the function is taken to have no minimum
+_FARTHEST = 100 * HORIZON  # a limit keeps the methods' arithmetic finite, also in float32
+_HALF_WIDTH = 3**0.5  # of a uniform distribution whose standard deviation is 1
+
+
+class Start(NamedTuple):
+    """The part of a box where a search begins, if `Around` has made the box itself immense."""
+
+    low: Any
+    high: Any
+    centre: Any  # NaN for a variable with ordinary bounds
+    spread: Any
+
 
 class Box(NamedTuple):
     """Methods search a continuous box. A whole variable owns the half unit on either side of each value."""
@@ -18,12 +31,24 @@ class Box(NamedTuple):
     low: Any
     high: Any
     whole: Any = None  # a flag per variable, or None if there are no whole variables
+    start: Start | None = None
+
+    @property
+    def first(self) -> "Box":
+        """The box of the first points, whose widths are the variables' scales."""
+        return self if self.start is None else Box(self.start.low, self.start.high, self.whole)
 
     def search_limits(self) -> tuple[Array, Array]:
         if self.whole is None:
             return self.low, self.high
         margin = jnp.where(self.whole, 0.5, 0).astype(self.low.dtype)
         return self.low - margin, self.high + margin
+
+    def is_beyond_the_horizon(self, x: Array) -> Array:
+        start = self.start
+        return (
+            jnp.zeros((), bool) if start is None else (abs(x - start.centre) > HORIZON * start.spread).any()
+        )
 
     def clip(self, points: Array) -> Array:
         """The nearest points that a method may hold. A NaN goes to the lower limit."""
@@ -47,11 +72,34 @@ class Box(NamedTuple):
 
 def make_box(bounds: Bounds, dtype: np.dtype, integrality: Any = None) -> Box:
     """The largest box of `dtype` numbers that lies inside the bounds."""
-    low, high, whole = bounds.low, bounds.high, _whole(bounds, integrality)
+    whole, centre, spread = _whole(bounds, integrality), bounds.centre, bounds.spread
     if (scales := bounds.layout.scales) is not None:
         bounds.refuse(~scales.fit(dtype), f"{dtype} cannot hold its values")
+    if centre is None:
+        return _fitted(bounds, bounds.low, bounds.high, whole, dtype)
+    xp = jnp if bounds.traced else np
+    if whole is not None:  # so that the start holds a whole number
+        centre = xp.where(
+            whole, xp.clip(xp.round(centre), xp.ceil(bounds.low), xp.floor(bounds.high)), centre
+        )
+    if not bounds.traced:
+        lost = (spread > 0) & (spread < np.finfo(dtype).eps * abs(centre))
+        bounds.refuse(lost, f"the spread is less than the rounding of the centre in {dtype}")
+
+    def within(spreads: float) -> Box:
+        low, high = (
+            xp.fmax(bounds.low, centre - spreads * spread),
+            xp.fmin(bounds.high, centre + spreads * spread),
+        )
+        return _fitted(bounds, low, high, whole, dtype)
+
+    box, first = within(_FARTHEST), within(_HALF_WIDTH)
+    return box._replace(start=Start(first.low, first.high, centre.astype(dtype), spread.astype(dtype)))
+
+
+def _fitted(bounds: Bounds, low: Any, high: Any, whole: Any, dtype: np.dtype) -> Box:
     if whole is not None:
-        xp = namespace(low)
+        xp = namespace(low, high)
         low, high = xp.where(whole, xp.ceil(low), low), xp.where(whole, xp.floor(high), high)
     if bounds.traced:
         return Box(low.astype(dtype), high.astype(dtype), whole)

@@ -91,7 +91,8 @@ def info_at(objective: Objective, x: Array) -> Any:
         return _Constant(leaf if isinstance(leaf, str) else repr(leaf), leaf)
 
     with fresh_constants():
-        output = unjitted(objective.fun)(objective.present(x[None]), *objective.args)
+        key = objective.present_key(x[None])
+        output = unjitted(objective.fun)(objective.present(x[None]), *key, *objective.args)
     (info,) = returns.infos(objective.convention, output, 1)
     return refill(info, map(carried, jax.tree.leaves(info)))
 

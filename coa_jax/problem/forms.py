@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from coa_jax.problem import missing
+from coa_jax.problem import around, missing
+from coa_jax.problem.around import Around, Held
 from coa_jax.problem.parameters import Parameter
 
 
@@ -28,6 +29,8 @@ def _is_numeric(node: Any) -> bool:
     """Whether this is a number, an array, a parameter, or plain lists and tuples of them."""
     if type(node) in (list, tuple):
         return all(map(_is_numeric, node))
+    if isinstance(node, Around | Held):
+        return around.is_scalar(node)
     return node is None or (_is_leaf(node) and not is_scipy(node) and not isinstance(node, Mapping))
 
 
@@ -47,24 +50,26 @@ def _is_array_pair(node: Any) -> bool:
 
 
 def lists_parameters(node: Any) -> bool:
-    """Whether a `Float`, an `Int` or a `Choice` is among these rows, which then make a vector."""
+    """Whether a `Float`, `Int`, `Choice` or `Around` is among these rows, which then make a vector."""
     is_rows = type(node) in (list, tuple) or (
         isinstance(node, np.ndarray) and node.dtype == object and node.ndim
     )
-    return bool(is_rows) and any(isinstance(row, Parameter) for row in node)
+    return bool(is_rows) and any(isinstance(row, Parameter | Around) for row in node)
 
 
 def _holds_entries(node: Any) -> bool:
     """Whether these are lists and tuples of entries, as for a network's layers, rather than one entry."""
     return (
         type(node) in (list, tuple)
-        and all(type(child) in (list, tuple) or isinstance(child, Parameter | None) for child in node)
+        and all(
+            type(child) in (list, tuple) or isinstance(child, Parameter | Around | None) for child in node
+        )
         and any(_is_array_pair(child) or lists_parameters(child) or _holds_entries(child) for child in node)
     )
 
 
 def is_entry(node: Any) -> bool:
-    if is_scipy(node) or _is_named_pair(node):
+    if is_scipy(node) or _is_named_pair(node) or isinstance(node, Around | Held):
         return True
     return _is_numeric(node) and not _is_empty(node) and not _holds_entries(node)
 
@@ -72,6 +77,8 @@ def is_entry(node: Any) -> bool:
 def is_pytree(bounds: Any) -> bool:
     if isinstance(bounds, np.ndarray | jax.Array) or bounds is None:
         return False
+    if isinstance(bounds, Around):
+        return not around.is_array(bounds.centre)
     if type(bounds) in (list, tuple):
         if as_table(bounds, "x") is not None:
             return False

@@ -24,6 +24,11 @@ def refill(tree: Any, leaves: Iterator, is_leaf: Callable[[Any], bool] = lambda 
     return jax.tree.map(visit, tree, is_leaf=lambda node: type(node) is dict or is_leaf(node))
 
 
+def on_arrays(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """For the leaves of a point, of which a model's may be anything."""
+    return lambda leaf: function(leaf) if hasattr(leaf, "shape") else leaf
+
+
 class Layout:
     """A pytree of slots. For a list of pairs it is one slot, and points stay flat vectors."""
 
@@ -38,7 +43,8 @@ class Layout:
             self.scales = Scales(
                 [each for slot in self.slots for each in slot.parameters or [None] * slot.size]
             )
-        self.flat = isinstance(template, Slot) and self.scales is None  # whether `unravel` does nothing
+        is_vector = isinstance(template, Slot) and len(template.shape) == 1
+        self.flat = is_vector and self.scales is None  # whether `unravel` does nothing
 
     def __hash__(self) -> int:
         return hash(tuple(self.slots))

@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from coa_jax import checks
 from coa_jax.core.score import Measurement
-from coa_jax.problem import per_run, returns, vectors
+from coa_jax.problem import per_run, returns, seeds, vectors
 from coa_jax.problem.call import Call
 from coa_jax.problem.constraints import AT_MOST_ZERO, EQUALITY_TOLERANCE, Constraint, excess
 from coa_jax.problem.directions import Direction
 from coa_jax.problem.evaluation import Evaluation
-from coa_jax.problem.layout import Layout, refill
+from coa_jax.problem.layout import Layout, on_arrays, refill
 from coa_jax.problem.returns import Convention
 
 
@@ -43,6 +44,7 @@ class Objective:
     constraints: tuple[Constraint, ...] = ()
     direction: Direction = "minimize"  # with "maximize", `read` negates the values
     several: bool = False  # whether each point has a row of values
+    keyed: bool = False  # whether `fun` takes a key after x, or with many points a key for each
 
     def __post_init__(self) -> None:
         if not callable(self.fun):
@@ -72,8 +74,19 @@ class Objective:
         argument = self.layout.unravel(points)
         if self.convention == "batched":
             return argument
-        leaves = jax.tree.leaves(argument)
-        return refill(argument, (leaf.transpose(*range(1, leaf.ndim), 0) for leaf in leaves))
+        transposed = on_arrays(lambda leaf: leaf.transpose(*range(1, leaf.ndim), 0))
+        return refill(argument, map(transposed, jax.tree.leaves(argument)))
+
+    def present_key(self, points: Any, words: Any = (0, 0)) -> tuple:
+        """What follows the argument of one call: nothing, or the key that these two words make."""
+        if not self.keyed:
+            return ()
+        shape = (2,) if self.convention == "point" else (len(points), 2)
+        return (seeds.as_key(jnp.broadcast_to(jnp.asarray(words, np.uint32), shape)),)
+
+    def outputs(self, points: Any, words: Any = (0, 0)) -> list:
+        """Of one call."""
+        return self.call(self.present(points), *self.present_key(points, words))
 
     @property
     def call(self) -> Call:
@@ -134,23 +147,31 @@ class Objective:
         largest = excess(found, dtype.type(EQUALITY_TOLERANCE[dtype]), xp).max(axis=1, initial=0)
         return found._replace(violation=xp.where(unknown, np.inf, largest)), barred
 
-    def _call_where_allowed(self, argument: Any, outputs: Sequence) -> Any:
+    def _call_where_allowed(self, argument: Any, outputs: Sequence, *key: Any) -> Any:
         """The objective's output, with NaN for the points that it may not see."""
         layout, axis = self.layout, -1 if self.convention == "vectorized" else 0
         leaves = layout.structure.flatten_up_to(argument)
-        if isinstance(leaves[0], jax.core.Tracer):  # a program cannot leave rows out; `read` drops them
-            return self.fun(argument, *self.args)
-        by_row = refill(layout.template, (np.moveaxis(leaf, -1, 0) for leaf in leaves)) if axis else argument
+        if any(
+            isinstance(leaf, jax.core.Tracer) for leaf in leaves
+        ):  # a program cannot leave rows out; `read` drops them
+            return self.fun(argument, *key, *self.args)
+        by_row = (
+            refill(layout.template, map(on_arrays(lambda leaf: np.moveaxis(leaf, -1, 0)), leaves))
+            if axis
+            else argument
+        )
         single = any(getattr(leaf, "dtype", None) == np.float32 for leaf in leaves)
         points = layout.ravel_points("x", by_row).astype(np.float32 if single else np.float64)
         with np.errstate(over="ignore", invalid="ignore"):
             allowed = ~self.read_constraints(points, outputs, np)[1]
         if allowed.all():
-            return self.fun(argument, *self.args)
+            return self.fun(argument, *key, *self.args)
         values = np.full(len(points), np.nan)
         if count := int(allowed.sum()):
-            rest = refill(layout.template, (np.compress(allowed, leaf, axis) for leaf in leaves))
-            output = self.fun(rest, *self.args)
+            rest = refill(
+                layout.template, map(on_arrays(lambda leaf: np.compress(allowed, leaf, axis)), leaves)
+            )
+            output = self.fun(rest, *(each[allowed] for each in key), *self.args)
             if isinstance(output, Evaluation):
                 raise ValueError(
                     f"with {self.convention}=True, keep_feasible cannot be combined with an Evaluation"

@@ -146,6 +146,26 @@ class Slot:
         return cls(name, start, tuple(shape), tuple(each and _decode(**each) for each in parameters))
 
 
+@dataclass(frozen=True)
+class Constant(Slot):
+    """A leaf with no variables, such as a model's activation function. An array gets the leading axes."""
+
+    held: Any = dataclasses.field(default=None, compare=False)
+
+    @property
+    def identity(self) -> str:
+        return f"{self.name} {checksum(self.held)}"
+
+    def value(self, flat: Any, numbers: Any) -> Any:
+        if flat.ndim == 1 or not hasattr(self.held, "shape"):
+            return self.held
+        xp = jnp if isinstance(self.held, jax.Array) else np
+        return xp.broadcast_to(self.held, flat.shape[:-1] + self.held.shape)
+
+    def to_json(self) -> list:
+        raise TypeError(f"cannot store {self.name}")
+
+
 def _encode(parameter: Float | Int | Choice) -> dict:
     if isinstance(parameter, Choice) and not _is_plain(parameter.options):
         raise TypeError(f"cannot store the options of {parameter}")

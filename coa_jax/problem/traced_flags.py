@@ -15,9 +15,9 @@ def box_with_flags(bounds: Bounds, dtype: np.dtype, integrality: Any) -> Box:
     if not is_traced(integrality):
         return make_box(bounds, dtype, integrality)
     layout = bounds.layout
-    if layout.scales is not None:
+    if layout.scales is not None or bounds.centre is not None:
         raise TypeError(
-            "integrality cannot be traced where the bounds have an Int, a Choice, a log or a step"
+            "integrality cannot be traced where the bounds have an Int, a Choice, an Around, a log or a step"
         )
     given, parts = dict(matching.flags_by_slot("integrality", integrality, layout.template)), []
     for slot in layout.slots:
@@ -27,5 +27,5 @@ def box_with_flags(bounds: Bounds, dtype: np.dtype, integrality: Any) -> Box:
                 f"integrality has shape {flags.shape} for {slot.name}, whose shape is {slot.shape}"
             )
         parts.append(jnp.broadcast_to(flags.astype(bool), slot.shape or (1,)).ravel())
-    (low, high, _), whole = make_box(bounds, dtype), jnp.concatenate(parts)
+    (low, high, *_), whole = make_box(bounds, dtype), jnp.concatenate(parts)
     return Box(jnp.where(whole, jnp.ceil(low), low), jnp.where(whole, jnp.floor(high), high), whole)

@@ -51,6 +51,11 @@ class Formula:
         """The data as one run sees them."""
         return [*data[:-1], number] if self.numbered else data
 
+    def with_key(self, data: list, words: Array) -> list:
+        """For a keyed objective, whose key comes last in the data, but for the run's number."""
+        place = len(data) - 1 - self.numbered
+        return [*data[:place], words, *data[place + 1 :]]
+
     def jacobian(self, data: list) -> Callable[[Array], Array] | None:
         """The derivative of the constraints, if JAX can take it."""
         program = self._jacobian
@@ -139,14 +144,14 @@ def _trace(objective: Objective, dtype: np.dtype, variable: tuple[int, ...], obs
     inputs = [leaves[i].view() if type(leaves[i]) is np.ndarray else leaves[i] for i in variable]
 
     numbered = objective.differs_by_run
-    inputs += [np.zeros((), np.int32)] * numbered
+    inputs += [np.zeros(2, np.uint32)] * objective.keyed + [np.zeros((), np.int32)] * numbered
 
     def evaluate(values: list, points: Array) -> tuple:
         traced = dict(zip(variable, values, strict=False))
         filled = (traced.get(i, leaf) for i, leaf in enumerate(leaves))
         bound = dataclasses.replace(objective, args=refill(objective.args, filled)) if variable else objective
         bound = bound.for_run(values[-1]) if numbered else bound
-        outputs = bound.call(bound.present(points))
+        outputs = bound.outputs(points, *(values[-1 - numbered :][:1] if objective.keyed else ()))
         infos.append(isinstance(outputs[-1], Evaluation) and outputs[-1].info is not None)
         return bound.read(points, outputs, jnp)
 

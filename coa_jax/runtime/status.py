@@ -18,6 +18,7 @@ class Status(enum.IntEnum):
     INFEASIBLE = 7
     ERROR = 8
     CONVERGED = 9
+    UNBOUNDED = 10
 
 
 def succeeded(status: Any) -> Any:

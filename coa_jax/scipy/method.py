@@ -9,7 +9,7 @@ from coa_jax.methods.auto.episodes import AutoState
 from coa_jax.methods.auto.method import Auto
 from coa_jax.methods.coa_plus.method import COAPlus
 from coa_jax.methods.parts import settings
-from coa_jax.methods.protocol import Batch, Method, Task
+from coa_jax.methods.protocol import Batch, Method, Task, Traits
 
 
 class TolerantAuto(Auto):
@@ -24,8 +24,8 @@ class TolerantAuto(Auto):
     absolute: float = settings.number(0)
     polishing: float = settings.number(0, most=1)
 
-    def sized(self, dim: int, budget: int) -> Method:
-        return self if self.polishing else super().sized(dim, budget)
+    def suited(self, dim: int, budget: int, traits: Traits) -> Method:
+        return self if self.polishing else super().suited(dim, budget, traits)
 
     @property
     def _coa_plus(self) -> COAPlus:

@@ -20,7 +20,7 @@ import numpy as np
 from experiments import store
 
 PATH = store.RESULTS / "auto-scaling.json"
-DIMS, BUDGET, REPEATS = (1000, 10_000, 100_000), 5000, 2
+DIMS, SECONDS, REPEATS = (1000, 10_000, 100_000), 4.0, 2
 
 
 def _peak_mb() -> float:
@@ -33,7 +33,7 @@ def _ellipsoid(x: Any, scales: Any) -> Any:
     return ((scales * (x - 1)) ** 2).sum()
 
 
-def measure(dim: int, budget: int) -> dict[str, float]:
+def measure(dim: int, seconds: float) -> dict[str, float]:
     """The memory is what the calls add to a process in which JAX has started, so it includes compiling."""
     import jax
 
@@ -44,12 +44,13 @@ def measure(dim: int, budget: int) -> dict[str, float]:
     idle, calls = _peak_mb(), []
     for seed in range(1 + REPEATS):
         began = time.perf_counter()
+        # The default budget brings in every engine, and the clock ends the call.
         result = coa.minimize(
-            _ellipsoid, bounds, (scales,), method="auto", max_evals=budget, seed=seed, jit=True
+            _ellipsoid, bounds, (scales,), method="auto", max_time=seconds, seed=seed, jit=True
         )
         calls.append((time.perf_counter() - began, result.nfev))
     return {
-        "us_per_eval": round(1e6 * min(seconds / evals for seconds, evals in calls[1:]), 1),
+        "us_per_eval": round(1e6 * min(taken / evals for taken, evals in calls[1:]), 1),
         "first_seconds": round(calls[0][0], 1),
         "peak_mb": round(_peak_mb() - idle),
     }
@@ -58,13 +59,13 @@ def measure(dim: int, budget: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--dims", nargs="+", type=int, default=DIMS, help="numbers of variables")
-    parser.add_argument("--budget", type=int, default=BUDGET, help="evaluations in each call")
+    parser.add_argument("--seconds", type=float, default=SECONDS, help="of each call")
     parser.add_argument("--out", type=Path, default=PATH)
     options, figures = parser.parse_args(), {}
     os.environ["COA_JAX_CACHE"] = "0"  # so that every size compiles
     for dim in options.dims:
         with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as process:
-            figures[dim] = process.submit(measure, dim, options.budget).result()
+            figures[dim] = process.submit(measure, dim, options.seconds).result()
         print(dim, figures[dim], flush=True)
         store.write_json(options.out, figures)
 

@@ -7,6 +7,7 @@ from scipy import optimize
 
 import coa_jax as coa
 from coa_jax.loops.compiled import loop
+from coa_jax.methods.protocol import Traits
 from experiments.auto.first_calls import vessel
 from tests.helpers import Recorder, assert_same_bits
 
@@ -82,9 +83,9 @@ def test_starts_that_agree_on_a_plateau_do_not_stop_a_run_that_has_left_it():
         assert result.fun == pytest.approx(1, abs=1e-5)
 
 
-def test_tiny_budgets_and_many_variables_go_to_one_method():
-    assert isinstance(AUTO.sized(4, 60), coa.METHODS["coa-surrogate"])
-    assert isinstance(AUTO.sized(301, 10**6), coa.COAPlus)
+def test_a_tiny_budget_in_a_box_goes_to_the_surrogate():
+    assert isinstance(AUTO.suited(4, 60, Traits()), coa.METHODS["coa-surrogate"])
+    assert type(AUTO.suited(4, 60, Traits(boxed=False))) is type(AUTO)
 
 
 def vessel_call(factors=(1, 1)):

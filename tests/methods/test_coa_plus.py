@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import coa_jax as coa
 from coa_jax.core.score import Score
 from coa_jax.methods.coa_plus import evolution, sampling
-from coa_jax.methods.parts import gaussian, indexing
+from coa_jax.methods.parts import folding, indexing
 from coa_jax.methods.parts.gaussian import Gaussian
 from coa_jax.methods.parts.sizing import Members
 from coa_jax.methods.protocol import Task
@@ -118,9 +118,9 @@ def test_the_queue_is_newest_first(entering):
 
 
 def test_folding_stays_in_the_box_and_unfolding_undoes_it(x64):
-    assert abs(gaussian.fold(jnp.linspace(-50, 50, 999))).max() <= 1
+    assert abs(folding.fold(jnp.linspace(-50, 50, 999))).max() <= 1
     inside = jnp.linspace(-1, 1, 999)
-    np.testing.assert_allclose(gaussian.fold(gaussian.unfold(inside)), inside, atol=1e-12)
+    np.testing.assert_allclose(folding.fold(folding.unfold(inside)), inside, atol=1e-12)
 
 
 def test_a_branch_that_no_run_needs_is_skipped_under_nested_vmap():

@@ -282,6 +282,8 @@ def test_a_trace_that_differs_in_its_second_value_is_not_compiled():
         ({"target": 0}, "target needs a single"),
         ({"tol": 1e-3}, "tol needs a single"),
         ({"polish": True}, "polish needs a single"),
+        ({"noisy": True}, "noisy needs a single"),
+        ({"keyed": True}, "keyed needs a single"),
         ({"frontsize": 3}, "did you mean 'front_size'"),
     ],
 )

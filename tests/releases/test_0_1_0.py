@@ -50,7 +50,7 @@ def by_value(figures):
     for run in np.ndindex(values.shape[:-1]):
         if (fun := np.array(figures["fun"])[run]) < values[run][0] and not np.any(figures["maxcv"]):
             last = np.isfinite(values[run]).sum()
-            points[run][:last] = [np.array(figures["x"])[run], *points[run][: last - 1]]
+            points[run][:last] = np.vstack([np.array(figures["x"])[run], points[run][: last - 1]])
             values[run][:last] = [fun, *values[run][: last - 1]]
     return figures | {"population": points, "population_energies": values}
 

@@ -103,7 +103,7 @@ def test_the_size_guard_counts_the_real_state(monkeypatch, dim, options):
 
 def test_the_size_guard_traces_no_small_search_and_passes_a_large_one_that_fits(monkeypatch):
     traced, first_variable = [], footprint._first_variable
-    monkeypatch.setattr(footprint, "_first_variable", lambda x: traced.append(x) or first_variable(x))
+    monkeypatch.setattr(footprint, "_first_variable", lambda x, _: traced.append(x) or first_variable(x))
     monkeypatch.setattr(machine, "memory_bytes", lambda: GIB)
     assert not coa.Optimizer(BOX).done
     assert not traced

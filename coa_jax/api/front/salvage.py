@@ -24,7 +24,8 @@ def salvage_front(header: dict, arrays: Arrays) -> ParetoResult:
     dtype = np.dtype(call["dtype"]) if "dtype" in call else arrays["box/low"].dtype
     form = header.get("layout") or call.get("layout")
     layout = Layout.from_json(form) if form else Layout(Slot("x", 0, arrays["box/low"].shape))
-    box = Box(*(arrays.get(f"box/{side}", np.zeros(layout.dim, dtype)) for side in ("low", "high")))
+    low, high = (arrays.get(f"box/{side}", np.zeros(layout.dim, dtype)) for side in ("low", "high"))
+    box = Box(low, high)
     size, objectives = call["method"]["front_size"], call["method"]["objectives"] or 2
     with jax.enable_x64(needs_x64(dtype)):
         if storage.holds(arrays, "runs"):

@@ -23,7 +23,7 @@ from coa_jax.core.score import Measurement, Score
 from coa_jax.loops.compiled import loop
 from coa_jax.problem.box import Box
 from coa_jax.problem.constraints import judged
-from coa_jax.problem.layout import refill
+from coa_jax.problem.layout import on_arrays, refill
 from coa_jax.problem.objective import Objective
 from coa_jax.problem.placement import needs_x64
 from coa_jax.problem.tracing import Traced
@@ -56,12 +56,12 @@ class Audit:
         ledger: Any = outcome.ledger
         if ledger.x.ndim == 3:
             return self._at_fronts(outcome, numbers)
-        claimed = _table(ledger.score)
+        # Operations in JAX, called one by one, are each compiled: that can cost more than the search.
+        if self._traced.blind and self._computes_in_jax(ledger.x[np.lexsort(_table(ledger.score).T)[0]]):
+            return "", outcome
+        claimed = _table(ledger.score if outcome.error is None else self._one_draw(outcome, numbers))
         best_first = np.lexsort(claimed.T)
         points, claimed = ledger.x[best_first], claimed[best_first]
-        # Operations in JAX, called one by one, are each compiled: that can cost more than the search.
-        if self._traced.blind and self._computes_in_jax(points[0]):
-            return "", outcome
         scale = rounding.typical(outcome.first_value(0))
         runs = [(numbers[run], outcome.tolerances_of(run)) for run in best_first]
         compare = functools.partial(self._compare, points, claimed, runs, raising_counts=True)
@@ -87,6 +87,15 @@ class Audit:
         x = ledger.x.copy()
         x[owners, rows] = points
         return fault, outcome._replace(ledger=ledger._replace(x=x))
+
+    def _one_draw(self, outcome: Outcome, numbers: np.ndarray) -> Score:
+        """The ledger's values are means, but the trace and a real call can be given one key."""
+        formula, data, found = self._traced.formula, self._traced.data, []
+        with jax.enable_x64(self._x64):
+            for run, (x, number) in enumerate(zip(outcome.ledger.x, numbers, strict=True)):
+                measured = loop.scores_of(formula, formula.data_of(data, number), x[None])
+                found.append(judged(measured, outcome.tolerances_of(run), np))
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *found)
 
     def _compare(
         self, points: np.ndarray, claimed: np.ndarray, runs: list, scale: float, raising_counts: bool
@@ -129,7 +138,7 @@ class Audit:
 
     def _call(self, objective: Objective, x: np.ndarray, convert: Callable) -> Measurement:
         with self._as_traced():
-            outputs = objective.call(objective.present(convert(x[None])))
+            outputs = objective.outputs(convert(x[None]))
             return objective.read(x[None], outputs, np)
 
     def _computes_in_jax(self, x: np.ndarray) -> bool:
@@ -139,7 +148,7 @@ class Audit:
         objective, noted = self._objective, list[bool]()
 
         def call() -> None:
-            outputs = objective.call(objective.present(np.array(x[None])))
+            outputs = objective.outputs(np.array(x[None]))
             noted.extend(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(outputs))
 
         try:
@@ -170,7 +179,7 @@ class Audit:
 
     @functools.cached_property
     def _points(self) -> np.ndarray:
-        low, high, whole = self._box
+        low, high, whole, _ = self._box.first
         shares = np.random.default_rng(0).random((_PROBES, len(low)))
         shares[1::2] = 1 - shares[::2]  # so that any two tell a sorted x from an unsorted one
         points = np.clip((1 - shares) * low + shares * high, low, high).astype(low.dtype)
@@ -188,4 +197,4 @@ def _table(scores: Score) -> np.ndarray:
 
 def _on_jax_arrays(function: Callable, x: Any, *args: Any) -> Any:
     """As under the `jit` that was taken off it."""
-    return function(refill(x, map(jnp.asarray, jax.tree.leaves(x))), *args)
+    return function(refill(x, map(on_arrays(jnp.asarray), jax.tree.leaves(x))), *args)

@@ -94,10 +94,10 @@ class CompiledDriver(Driver):
             x = ledger.x.reshape(-1, ledger.x.shape[-1])  # a front has many points for each run
             return self._infos(x, numbers.repeat(len(x) // count)) if self._infos else [None] * len(x)
 
-    def evaluate(self, points: np.ndarray, run: int) -> Measurement:
+    def evaluate(self, points: np.ndarray, run: int, *keys: np.ndarray) -> Measurement:
         data = self._formula.data_of(self._data[self._lanes.devices[0]], self._numbers[run])
         with self.setup.scope():
-            return loop.scores_of(self._formula, data, points)
+            return loop.scores_of(self._formula, data, points, *keys)
 
     def outcome(self, stop: Status) -> Outcome | None:
         # Not in the lanes: after Ctrl-C they may still be busy.

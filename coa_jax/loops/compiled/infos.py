@@ -18,7 +18,8 @@ def info_program(objective: Objective) -> Callable[[Any, Any], list]:
     template: list = []  # in which any leaf that is no array is a constant
 
     def arrays(x: Array, number: Array) -> list:
-        output = unjitted(objective.fun)(objective.present(x[None]), *objective.for_run(number).args)
+        key, args = objective.present_key(x[None]), objective.for_run(number).args
+        output = unjitted(objective.fun)(objective.present(x[None]), *key, *args)
         template[:] = returns.infos(objective.convention, output, 1)
         return [leaf for leaf in jax.tree.leaves(template) if isinstance(leaf, jax.Array)]
 

@@ -43,36 +43,40 @@ def single_use() -> Iterator[None]:
 def evaluator(formula: Formula, data: list, in_chunks: bool = False) -> Evaluate:
     def on(data: list) -> Evaluate:
         rows = partial(evaluate_rows, formula, data)
-        masked = partial(_in_chunks, rows) if in_chunks else lambda points, _: rows(points)
+        masked = partial(_in_chunks, rows) if in_chunks else lambda points, _, *keys: rows(points, *keys)
         return Evaluate(masked, formula.jacobian(data))
 
     return on(data)._replace(for_run=lambda number: on(formula.data_of(data, number)))
 
 
-def _in_chunks(evaluate: Callable[[Array], Measurement], points: Array, mask: Array) -> Measurement:
+def _in_chunks(evaluate: Callable[..., Measurement], points: Array, mask: Array, *keys: Array) -> Measurement:
     """Up to the last row that counts. A CPU gains little from more rows at once, and pays for each."""
     if len(points) <= 2 * _CHUNK:
-        return evaluate(points)
+        return evaluate(points, *keys)
 
     def chunk(index: Array, found: Measurement) -> Measurement:
-        part = evaluate(jax.lax.dynamic_slice_in_dim(points, index * _CHUNK, _CHUNK))
+        part = evaluate(
+            *(jax.lax.dynamic_slice_in_dim(rows, index * _CHUNK, _CHUNK) for rows in (points, *keys))
+        )
         put = partial(jax.lax.dynamic_update_slice_in_dim, start_index=index * _CHUNK, axis=0)
         return jax.tree.map(put, found, part)
 
     def on_cpu() -> Measurement:
         rows = largest_in_any_run(jnp.where(mask, count_up(len(mask)) + 1, 0).max())
-        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, points))
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, points, *keys))
         return jax.lax.fori_loop(jnp.int32(0), (rows + _CHUNK - 1) // _CHUNK, chunk, blank)
 
-    return jax.lax.platform_dependent(cpu=on_cpu, default=lambda: evaluate(points))
+    return jax.lax.platform_dependent(cpu=on_cpu, default=lambda: evaluate(points, *keys))
 
 
-def scores_of(formula: Formula, data: list, points: Any) -> Measurement:
+def scores_of(formula: Formula, data: list, points: Any, *keys: Any) -> Measurement:
     """The objective compiled on its own, for points and scores in NumPy."""
-    return jax.device_get(cache.jitted(evaluate_rows, formula)(data, points))
+    return jax.device_get(cache.jitted(evaluate_rows, formula)(data, points, *keys))
 
 
-def evaluate_rows(formula: Formula, data: list, points: Array) -> Measurement:
+def evaluate_rows(formula: Formula, data: list, points: Array, keys: Array | None = None) -> Measurement:
+    if keys is not None:
+        return jax.vmap(lambda x, words: formula(formula.with_key(data, words), x))(points, keys)
     return jax.vmap(partial(formula, data))(points)
 
 
@@ -81,7 +85,7 @@ def worthwhile_stages(formula: Formula, plan: Plan, evaluations: int) -> tuple[i
     dim = len(plan.box.low)
     cuts = plan.method.stages(dim)
     if plan.method.irregular:  # its many small generations would each copy the large population
-        return cuts if evaluations * dim * cuts[-1] >= _PHASES_PAY_FROM else ()
+        return cuts if cuts and evaluations * dim * cuts[-1] >= _PHASES_PAY_FROM else ()
     each = jaxprs.operation_count(formula.jaxpr) + _OPERATIONS_PER_COORDINATE * (dim + 10)
     # A long objective takes as long again to compile, which this one call must repay.
     extra = max(0, jaxprs.size_on_cpu(formula.jaxpr) - _SHORT_OBJECTIVE) / _SHORT_OBJECTIVE

@@ -30,8 +30,8 @@ def step(formula: Formula, polisher: Polisher | None, data: list, plan: Plan, ru
 
 def solve(
     formula: Formula, stages: tuple[int, ...], polisher: Polisher | None, data: list, plan: Plan
-) -> tuple[Ledger, Array, Array, Array]:
-    """The last ledger, the status, and whether the run has succeeded and converged."""
+) -> tuple[Ledger, Array, Array, Array, Array | None]:
+    """The last ledger, the status, whether the run has succeeded and converged, and any error of noise."""
     evaluate = loop.evaluator(formula, data, plan.method.irregular)
 
     def phase(_: int, carry: tuple[Array, Run]) -> tuple[Array, Run]:
@@ -47,7 +47,7 @@ def solve(
     # The second phase spends what the polish left. As a loop, the search is compiled only once.
     _, run = jax.lax.fori_loop(0, 2, phase, first) if polisher else phase(0, first)
     status = outcome.status_of(plan, run, Status.RUNNING.value)
-    return run.ledger, status, succeeded(status), has_converged(plan, run)
+    return run.ledger, status, succeeded(status), has_converged(plan, run), run.error
 
 
 def solve_front(formula: Formula, data: list, plan: Plan) -> tuple[Any, Array]:

@@ -14,6 +14,7 @@ from coa_jax.core.score import Measurement
 from coa_jax.loops.driver import Driver
 from coa_jax.loops.host.evaluation import Evaluator
 from coa_jax.loops.host.search import HostSearch
+from coa_jax.loops.host.signs_of_noise import SignsOfNoise
 from coa_jax.loops.planning import Setup
 from coa_jax.loops.polish import differences, sqp
 from coa_jax.loops.polish.incumbent import Incumbent, credit, stack, untouched
@@ -43,6 +44,7 @@ class _Replay:
 class HostDriver(Driver):
     def __init__(self, setup: Setup, objective: Objective, workers: Any, numbers: np.ndarray) -> None:
         self.setup = setup.on_host()
+        self._signs = SignsOfNoise(objective)
         self._evaluator = Evaluator(objective, workers, numbers)
         try:
             self._first = HostSearch.first(
@@ -59,9 +61,16 @@ class HostDriver(Driver):
     def polished(self) -> bool:
         return self._now.polished
 
+    @property
+    def seems_noisy(self) -> bool:
+        return self._signs.seen
+
     def search(self, watch: Watch) -> None:
         while not (search := self._now.search).done:
-            self._evaluator.fill(search.points, search.missing, search.pending, watch.tick, watch.wait)
+            points, rows, pending = search.points, search.missing, search.pending
+            with self._signs.listening():
+                self._evaluator.fill(points, rows, pending, watch.tick, watch.wait, keys=search.keys)
+            self._signs.compare(points, rows, pending.found.value, len(search.numbers))
             self._now = _Progress(search.told(), self.polished)
             if not search.in_first_batch:
                 watch.generation()
@@ -85,8 +94,8 @@ class HostDriver(Driver):
         (sqp if runs.scales else differences).refine_all(evaluate, self.setup, runs, incumbents)
         self._now = _Progress(search.continued(self.setup.plan, self._runs_so_far()), polished=True)
 
-    def evaluate(self, points: np.ndarray, run: int) -> Measurement:
-        return self._measure(points, run, lambda: None)
+    def evaluate(self, points: np.ndarray, run: int, *keys: np.ndarray) -> Measurement:
+        return self._measure(points, run, lambda: None, *keys)
 
     def infos(self, ledger: Ledger) -> list:
         return self._now.search.pending.infos.of(ledger)
@@ -129,9 +138,11 @@ class HostDriver(Driver):
             runs = jax.device_get(extend_all(setup.plan, runs))
         self._now, self._polish_log = _Progress(self._now.search.continued(setup.phase(False), runs)), []
 
-    def _measure(self, points: np.ndarray, run: int, wait: Callable[[], None]) -> Measurement:
+    def _measure(
+        self, points: np.ndarray, run: int, wait: Callable[[], None], *keys: np.ndarray
+    ) -> Measurement:
         pending = self._now.search.pending.blank(len(points))
-        self._evaluator.fill(points, np.arange(len(points)), pending, lambda: None, wait, run)
+        self._evaluator.fill(points, np.arange(len(points)), pending, lambda: None, wait, run, *keys)
         return pending.found
 
     def _runs_so_far(self) -> Any:

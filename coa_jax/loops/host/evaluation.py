@@ -8,7 +8,7 @@ import numpy as np
 
 from coa_jax.core.score import Measurement
 from coa_jax.loops.host.pending import Pending
-from coa_jax.problem.call import CallByRun
+from coa_jax.problem.call import CallByRun, KeyedCall
 from coa_jax.problem.objective import Objective
 from coa_jax.runtime.workers import pool as worker_pools
 from coa_jax.runtime.workers.protocol import Crash, Wait
@@ -23,6 +23,8 @@ class Evaluator:
         functions = call.functions
         if objective.differs_by_run:
             call = CallByRun([objective.for_run(number).call for number in numbers.tolist()])
+        if objective.keyed:
+            call = KeyedCall(call)
         self._objective, self._pool = objective, worker_pools.start(workers, call, functions)
         self._runs, self._crashes, self._any_returned = len(numbers), 0, False
 
@@ -34,6 +36,7 @@ class Evaluator:
         tick: Callable[[], None],
         wait: Wait,
         run: int | None = None,
+        keys: np.ndarray | None = None,
     ) -> None:
         """Score these rows of `points`, which are of one run or of all. Each is entered once it is known."""
         if len(rows) == 0:
@@ -67,6 +70,9 @@ class Evaluator:
             if owners is None
             else [(int(owners[c[0]]), x) for c, x in zip(calls, arguments, strict=True)]
         )
+        if keys is not None:
+            each = objective.convention == "point"
+            tasks = [(keys[c[0] if each else c], task) for c, task in zip(calls, tasks, strict=True)]
         self._pool.run(tasks, deliver, wait)
 
     def close(self) -> None:

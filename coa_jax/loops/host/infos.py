@@ -31,11 +31,17 @@ class Infos:
                 self._filed.setdefault(key, info)
 
     def of(self, ledger: Ledger) -> list:
-        return [self._filed.get(key) for key in _keys(ledger)]
+        return [self._filed.get(key) for key in self._nearest_keys(ledger)]
 
     def keep(self, ledger: Ledger) -> None:
         """Forget all but those of the best points."""
-        self._filed = {key: self._filed[key] for key in _keys(ledger) if key in self._filed}
+        self._filed = {key: self._filed[key] for key in self._nearest_keys(ledger) if key in self._filed}
+
+    def _nearest_keys(self, ledger: Ledger) -> list[str]:
+        """Under noise the value is a mean, so any evaluation of the point serves."""
+        digits = 2 * ledger.x.shape[-1] * ledger.x.dtype.itemsize
+        by_point = {key[:digits]: key for key in self._filed}
+        return [key if key in self._filed else by_point.get(key[:digits], key) for key in _keys(ledger)]
 
     def snapshot(self) -> Arrays:
         return (

@@ -84,6 +84,17 @@ class HostSearch(NamedTuple):
         return self.turn is None
 
     @property
+    def keys(self) -> np.ndarray | None:
+        """For a keyed objective, two words for each of the points."""
+        if self.setup.plan.keyed is None:
+            return None
+        plan, runs, batch = self.parts
+        with self.setup.scope():
+            if runs is None:
+                return np.asarray(turn.first_keys(plan, self.numbers, batch))
+            return np.asarray(turn.later_keys(plan, runs, batch))
+
+    @property
     def missing(self) -> np.ndarray:
         """The rows that still need a score."""
         return (self.wanted > self.pending.known).nonzero()[0]

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from coa_jax.core import search
+from coa_jax.core import keys, search
 from coa_jax.core.run import Plan, Run
 from coa_jax.core.score import Measurement
 from coa_jax.loops.host.packing import Packing
@@ -59,6 +59,16 @@ def begin(plan: Plan, numbers: Array, batch: Batch, found: Measurement) -> Run:
 @Program
 def ask(plan: Plan, runs: Run) -> Batch:
     return jax.lax.map(functools.partial(_ask, plan), runs)
+
+
+@Program
+def first_keys(plan: Plan, numbers: Array, batch: Batch) -> Array:
+    return jax.vmap(functools.partial(keys.of_first_batch, plan))(numbers, batch)[0].reshape(-1, 2)
+
+
+@Program
+def later_keys(plan: Plan, runs: Run, batch: Batch) -> Array:
+    return jax.vmap(functools.partial(keys.of_batch, plan))(runs, batch)[0].reshape(-1, 2)
 
 
 def frame_like(plan: Plan, runs: Run) -> Frame:

@@ -47,4 +47,4 @@ class Polisher(NamedTuple):
 
 
 def is_ahead(plan: Plan, run: Run) -> Array:
-    return (plan.pause < plan.budget) & ~stopping.reached_target(plan, run.ledger)
+    return (plan.pause < plan.budget) & ~stopping.is_final(plan, run.ledger)

@@ -108,7 +108,7 @@ def _next_point(box: Box, descent: Descent) -> Array:
 
 def _direction(box: Box, x: Array, gradient: Array, memory: Any) -> tuple[Array, Any]:
     """A way down that moves only free variables, found in coordinates where the box is a unit cube."""
-    width = box.high - box.low
+    width = box.first.high - box.first.low
     held = (width == 0) | ((x <= box.low) & (gradient > 0)) | ((x >= box.high) & (gradient < 0))
     if box.whole is not None:
         held |= box.whole

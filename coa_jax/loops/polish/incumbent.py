@@ -33,7 +33,7 @@ def stack(incumbents: list[Incumbent]) -> Incumbent:
 
 
 def is_worthwhile(plan: Plan, run: Run) -> Array:
-    score, short = run.ledger.score, ~stopping.reached_target(plan, run.ledger)
+    score, short = run.ledger.score, ~stopping.is_final(plan, run.ledger)
     if run.scales is not None:  # SQP can also start outside the constraints
         return short & jnp.isfinite(score.violation)
     usable = jnp.isfinite(score.value) & short

@@ -122,7 +122,7 @@ def _hop(x: Array, anywhere: Array, draw: Draws, task: Task) -> Array:
         step = jnp.where(task.whole, jnp.sign(step) * jnp.maximum(abs(step), 1), step)
         claims = jnp.where(task.whole & (task.high - task.low > 1), draw.uniforms()[0], 0)
         moves = jnp.where(draw.uniform()[0] < 0.6, claims == claims.max(), moves)
-    return jnp.clip(jnp.where(moves, x + step, x), task.low, task.high)
+    return jnp.clip(jnp.where(moves, x + step, x), task.floor, task.ceiling)
 
 
 def _needs_descents(state: AutoState, task: Task) -> Array:

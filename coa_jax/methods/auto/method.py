@@ -1,7 +1,6 @@
 """The three engines of `auto` behind one ask and tell. `episodes` decides which of them runs."""
 
 import copy
-from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -9,14 +8,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.core.score import Measurement, Score
-from coa_jax.methods.auto import episodes, strategy
+from coa_jax.methods.auto import episodes, noisy, strategy
 from coa_jax.methods.auto.episodes import DESCENDING, EVOLVING, SAMPLING, AutoState
+from coa_jax.methods.auto.noisy import KeyedAuto, NoisyAuto
 from coa_jax.methods.auto.strategy import Strategy
 from coa_jax.methods.coa_plus.method import MOST_SAMPLED_DIM, COAPlus
+from coa_jax.methods.large.method import LargeAuto, LargeSampler
 from coa_jax.methods.parts import operators, ordering, settings
+from coa_jax.methods.parts.engines import merged, unless_idle
 from coa_jax.methods.parts.indexing import choose, count_up, when
 from coa_jax.methods.parts.sizing import Members, whole_batch
-from coa_jax.methods.protocol import Batch, Method, Population, Task
+from coa_jax.methods.protocol import Batch, Method, Population, Task, Traits
 from coa_jax.methods.sqp import descent
 from coa_jax.methods.surrogate.method import COASurrogate
 
@@ -32,7 +34,7 @@ class Notes(NamedTuple):
 class Auto(Method):
     """A local search and a small CMA-ES from several starts, then COA+, then a local search from its best.
 
-    A tiny budget goes to the surrogate alone, and more than 300 variables to COA+ alone.
+    A tiny budget goes to the surrogate alone, and noise or more than 300 variables to engines of their own.
 
     Attributes:
         pop_size: Uniform points in the first batch: by default D + 5. More `x0` than that are all kept.
@@ -42,6 +44,7 @@ class Auto(Method):
     """
 
     restarts_itself = reads_constraints = irregular = makes_large_programs = True
+    needs_a_box = False
     engines = ("sqp", "cma-es", "coa-plus")
     _traced: ClassVar[tuple[int, ...]] = (DESCENDING, SAMPLING, EVOLVING)
 
@@ -50,12 +53,20 @@ class Auto(Method):
     opening: float = settings.number(0.04, most=1)
     constrained_opening: float = settings.number(0.5, most=1)
 
-    def sized(self, dim: int, budget: int) -> Method:
-        if budget <= 10 * dim + 50 and dim <= _MOST_MODELLED_DIM:  # too few for a descent to pay
+    def suited(self, dim: int, budget: int, traits: Traits) -> Method:
+        if traits.noisy:
+            kind = KeyedAuto if traits.keyed else NoisyAuto
+            return kind(
+                pop_size=self.pop_size, evolution_size=self.evolution_size or noisy.most_members(dim, budget)
+            )
+        if dim > MOST_SAMPLED_DIM:  # the engines here keep matrices of D²
+            return (LargeAuto if budget > 2 * dim else LargeSampler)(pop_size=self.pop_size)
+        if budget <= 10 * dim + 50 and dim <= _MOST_MODELLED_DIM and traits.boxed:  # too few for a descent
             return COASurrogate(pop_size=self.pop_size and max(self.pop_size, 4))
+        return self.sized(dim, budget)
+
+    def sized(self, dim: int, budget: int) -> Method:
         coa_plus = self._coa_plus.sized(dim, budget)
-        if dim > MOST_SAMPLED_DIM:  # the other engines keep matrices of D²
-            return coa_plus
         sized = copy.copy(self)  # the constructor would check the numbers again, and they may be traced
         object.__setattr__(sized, "evolution_size", coa_plus.pop_size)
         return sized
@@ -89,11 +100,8 @@ class Auto(Method):
             SAMPLING: lambda: whole_batch(*strategy.ask(state.strategy, task, key)),
             EVOLVING: lambda: self._coa_plus.ask(state.evolution, episodes.evolution_task(state, task), key),
         }
-        offers = {engine: _unless_idle(state.engine == engine, asks[engine]) for engine in self._traced}
-        rows = max(len(offer.mask) for offer in offers.values())
-        points, mask = jnp.zeros((rows, task.dim), task.low.dtype), jnp.zeros(rows, bool)
-        for offer in offers.values():  # all but one are blank
-            points, mask = points + _padded(offer.points, rows), mask | _padded(offer.mask, rows)
+        offers = {engine: unless_idle(state.engine == engine, asks[engine]) for engine in self._traced}
+        points, mask = merged(list(offers.values()))
         notes = {engine: offer.notes for engine, offer in offers.items()}
         return Batch(points, mask, Notes(notes, jax.random.key_data(key)))
 
@@ -179,12 +187,3 @@ class _Opening(Auto):
 
 class _Evolution(Auto):
     _traced = (EVOLVING,)
-
-
-def _unless_idle(active: Array, ask: Callable[[], Batch]) -> Batch:
-    ask = jax.jit(ask, inline=True)  # traced once
-    return when(active, ask, jax.tree.map(jnp.zeros_like, jax.eval_shape(ask)))
-
-
-def _padded(array: Array, rows: int) -> Array:
-    return jnp.pad(array, [(0, rows - len(array))] + [(0, 0)] * (array.ndim - 1))

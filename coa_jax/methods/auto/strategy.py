@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.coa_plus import sampling
-from coa_jax.methods.parts import gaussian, ordering
+from coa_jax.methods.parts import folding, ordering
 from coa_jax.methods.parts.gaussian import Gaussian
 from coa_jax.methods.protocol import Batch, Task
 
@@ -22,13 +22,18 @@ class Strategy(NamedTuple):
     spread: Array  # of the last generation's scores
 
     @classmethod
-    def around(cls, x: Array, deviation: ArrayLike, task: Task) -> "Strategy":
-        model = Gaussian.isotropic(gaussian.unfold(gaussian.centred(x[None], task))[0], deviation)
+    def around(cls, x: Array, deviation: ArrayLike, task: Task, diagonal: bool = False) -> "Strategy":
+        model = Gaussian.isotropic(folding.unfolded(x[None], task)[0], deviation, diagonal)
         return cls(model, jnp.int32(0), jnp.full_like(model.sigma, jnp.inf))
 
 
 def rows(dim: int) -> int:
     return 4 + 2 * math.ceil(1.5 * math.log(dim) + 0.5)
+
+
+def first_deviation(dim: int) -> float:
+    """A wider one would carry the mean further in one step than the optimum is likely to be."""
+    return min(0.4, 0.2 * rows(dim) / math.sqrt(dim))
 
 
 def ask(state: Strategy, task: Task, key: Array) -> tuple[Array, sampling.Notes]:
@@ -40,7 +45,7 @@ def tell(state: Strategy, task: Task, batch: Batch, found: Measurement) -> Strat
     ranking, age = ordering.order(scores, mask, task.slack), state.age + 1
     model = sampling.learn(state.gaussian, ranking, jnp.int32(len(mask)), notes, age, task)
     spread = ordering.gain(scores.take(ranking[0]), scores.take(ranking[-2]), task.slack)
-    return Strategy(_with_floor(model, task), age, spread)
+    return Strategy(with_floor(model, task), age, spread)
 
 
 def has_converged(state: Strategy, task: Task, best: Score) -> Array:
@@ -52,13 +57,10 @@ def has_converged(state: Strategy, task: Task, best: Score) -> Array:
     return ~(state.spread > 45 * eps * abs(jnp.nan_to_num(best.value))) | narrow | ~state.gaussian.usable
 
 
-def _with_floor(model: Gaussian, task: Task) -> Gaussian:
+def with_floor(model: Gaussian, task: Task) -> Gaussian:
     """A lower bound on the deviations of whole variables, as in Hansen's `cma` package."""
     if task.whole is None:
         return model
     share = min(_LEAST_WHOLE_DEVIATION, rows(task.dim) / (3.5 * task.dim))
     least = jnp.where(task.whole, 2 * share / (task.high - task.low), 0)
-    growth = jnp.maximum(least / (model.sigma * jnp.sqrt(jnp.diagonal(model.covariance))), 1)
-    return model._replace(
-        covariance=growth[:, None] * model.covariance * growth[None], factor=growth[:, None] * model.factor
-    )
+    return model.stretched(jnp.maximum(least / model.deviations, 1))

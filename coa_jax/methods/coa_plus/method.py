@@ -11,7 +11,7 @@ from jax import Array
 from coa_jax.core.score import Score
 from coa_jax.methods.coa_plus import evolution, sampling
 from coa_jax.methods.coa_plus.evolution import Evolution
-from coa_jax.methods.parts import gaussian, operators, ordering, selection, settings
+from coa_jax.methods.parts import folding, operators, ordering, selection, settings
 from coa_jax.methods.parts.gaussian import Gaussian
 from coa_jax.methods.parts.indexing import choose, count_up, take, when
 from coa_jax.methods.parts.sizing import Members, Shrinking, regrown
@@ -74,7 +74,7 @@ class COAPlus(Shrinking):
         True
     """
 
-    restarts_itself = True
+    restarts_itself, needs_a_box = True, False
 
     min_pop_size: int = settings.size(None, least=4)
     greedy_below: float = settings.number(7)
@@ -206,7 +206,7 @@ class COAPlus(Shrinking):
         (points, scores), eps = state.elite, float(jnp.finfo(task.low.dtype).eps)
         rows = jnp.stack([0, state.size // 2, state.size - 1])
         best, middle, worst = (scores.take(row) for row in rows)
-        x = gaussian.centred(take(points, rows), task)
+        x = folding.centred(take(points, rows), task)
         width, spread = abs(x - x[:1]).max(), ordering.gain(best, worst, task.slack)
         lag = ordering.gain(state.record.score, best, task.slack)
 

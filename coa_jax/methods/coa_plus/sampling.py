@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.methods.parts import gaussian, linalg
+from coa_jax.methods.parts import folding, gaussian, linalg
 from coa_jax.methods.parts.draws import Draws
 from coa_jax.methods.parts.gaussian import Gaussian, Rates
 from coa_jax.methods.parts.indexing import count_up, take
@@ -27,7 +27,7 @@ def anywhere(task: Task, key: Array) -> Gaussian:
 
 def fitted(points: Array, size: Array, task: Task) -> Gaussian:
     """Centred on the better half of sorted points, and shaped like all of them, but wider and rounder."""
-    x, rank = gaussian.unfold(gaussian.centred(points, task)), count_up(len(points))
+    x, rank = folding.unfolded(points, task), count_up(len(points))
     half, everyone = ((rank < count).astype(x.dtype) / count.astype(x.dtype) for count in (size // 2, size))
     mean = x[0] + gaussian.weighted_sum(x - x[:1], half)
     covariance = gaussian.weighted_outer(x - mean[None], everyone)
@@ -46,8 +46,20 @@ def sample(model: Gaussian, rows: int, task: Task, key: Array) -> tuple[Array, N
     return model.points(_mirrored(steps, count_up(rows)), task), Notes(normals, steps)
 
 
-def learn(model: Gaussian, ranking: Array, size: Array, notes: Notes, age: Array, task: Task) -> Gaussian:
-    """Move towards the better half of the samples, and shrink away from the worse (Jastrebski and Arnold)."""
+def learn(
+    model: Gaussian,
+    ranking: Array,
+    size: Array,
+    notes: Notes,
+    age: Array,
+    task: Task,
+    pulls: Array | None = None,
+) -> Gaussian:
+    """Move towards the better half of the samples, and shrink away from the worse (Jastrebski and Arnold).
+
+    Under noise, `pulls` gives each row's weight in the mean. Two chosen rows of a pair then cancel by mere
+    chance, which must not shrink sigma as it otherwise does.
+    """
     dtype, rows = task.low.dtype, len(ranking)
     weights = gaussian.rank_weights(size, rows, dtype)
     rates = Rates.default(weights, task.dim)
@@ -55,13 +67,19 @@ def learn(model: Gaussian, ranking: Array, size: Array, notes: Notes, age: Array
     shunning = jnp.where(ranks <= size, jnp.maximum(jnp.log(2 * ranks / (size.astype(dtype) + 1)), 0), 0)
     # The limit keeps the covariance positive definite.
     total = jnp.minimum(1 + rates.c_1 / rates.c_mu, (1 - rates.c_1 - rates.c_mu) / (task.dim * rates.c_mu))
+    if model.is_diagonal:
+        rates, total = rates.for_diagonal(task.dim), 1 + rates.c_1 / rates.c_mu
     shunning *= total / shunning.sum()
 
     normals, steps = (_mirrored(field, ranking) for field in notes)
     # Each bad step counts as if it had the usual length.
     penalties = shunning * task.dim / (normals**2).sum(1)
-    whitened = gaussian.weighted_sum(normals, weights)
-    model = model.adapt(steps, weights, whitened, rates, age.astype(dtype), penalties, total)
+    whitened, shift = gaussian.weighted_sum(normals, weights), None
+    if pulls is not None:
+        net = pulls[::2] - pulls[1::2]
+        whitened, shift = (gaussian.weighted_sum(field, net) for field in notes)
+        whitened *= jnp.sqrt((weights**2).sum() / jnp.maximum((net**2).sum(), jnp.finfo(dtype).tiny))
+    model = model.adapt(steps, weights, whitened, rates, age.astype(dtype), penalties, total, shift)
     return model.narrowed(gaussian.WIDEST, task)
 
 

@@ -8,7 +8,7 @@ from jax import Array
 from coa_jax.core.score import Score
 from coa_jax.methods.differential import pbest
 from coa_jax.methods.differential.pbest import PBestState
-from coa_jax.methods.parts import gaussian, settings
+from coa_jax.methods.parts import folding, gaussian, settings
 from coa_jax.methods.parts.draws import Draws
 from coa_jax.methods.parts.gaussian import Gaussian, Rates
 from coa_jax.methods.parts.indexing import choose, count_up, take
@@ -41,7 +41,7 @@ class LSHADESPACMA(Shrinking):
     def init(self, task: Task, batch: Batch, scores: Score) -> SPACMAState:
         memory = Memory.filled(self.memory_size, 0.5, 0.5, task.low.dtype)
         # The mean starts uniform in one unit. `init` has no key, so a uniform point lends its coordinates.
-        last = take(gaussian.centred(batch.points, task), jnp.maximum(batch.mask.sum(dtype=jnp.int32) - 1, 0))
+        last = take(folding.centred(batch.points, task), jnp.maximum(batch.mask.sum(dtype=jnp.int32) - 1, 0))
         return SPACMAState(
             de=_SURVIVAL.start(task, batch, scores, self._size(task), memory),
             de_chance=jnp.full_like(memory.f, 0.5),
@@ -60,7 +60,7 @@ class LSHADESPACMA(Shrinking):
         mutated = (draw.uniform() < take(state.de_chance, slot)) | ~state.hybrid
 
         mutants = pbest.mutants(de, draw, f, draw.below(pbest.attractors(self.p_best, de)))
-        samples = gaussian.in_box_units(model.mean[None] + model.sigma * model.steps(draw.normals()), task)
+        samples = folding.in_box_units(model.mean[None] + model.sigma * model.steps(draw.normals()), task)
         batch = pbest.trials(de, task, draw, jnp.where(mutated[:, None], mutants, samples), f, cr)
         return batch._replace(notes=(batch.notes, mutated))
 
@@ -96,7 +96,7 @@ class LSHADESPACMA(Shrinking):
         """Adapt to the better half. The first such step makes sigma huge, as in the authors' code."""
         parents, dtype = de.points[: len(de.points) // 2], task.low.dtype
         weights = gaussian.rank_weights(de.size, len(parents), dtype)
-        steps = (gaussian.centred(parents, task) - model.mean[None]) / model.sigma
+        steps = (folding.centred(parents, task) - model.mean[None]) / model.sigma
         whitened = model.whiten(gaussian.weighted_sum(steps, weights))
         first = self._first_size(task.dim)
         rates = Rates.default(gaussian.rank_weights(first, first // 2, dtype), task.dim)

@@ -62,7 +62,7 @@ class ParetoCOA(Method):
         pop_size: The members at the end. By default both sizes follow from the budget.
     """
 
-    several_objectives = True
+    several_objectives, chosen_by = True, "pareto"
     restarts_itself = True  # its jumps go on, whatever the members have come to
 
     front_size: int = settings.size(100)

@@ -11,6 +11,8 @@ _INSTEAD = {
     "target": "stop from a callback",
     "tol": "use max_stall",
     "polish": "polish a point that you pick with minimize, holding the other objectives as constraints",
+    "noisy": "average some draws in the objective",
+    "keyed": "average over fixed keys in the objective",
 }
 
 

@@ -14,7 +14,9 @@ def widths(task: Task) -> Array:
 def room(x: Array, task: Task) -> tuple[Array, Array]:
     """How far down and up each variable may go, in its unit."""
     units = widths(task)
-    return jnp.where(units > 0, (x - task.low) / units, 1), jnp.where(units > 0, (task.high - x) / units, 1)
+    return jnp.where(units > 0, (x - task.floor) / units, 1), jnp.where(
+        units > 0, (task.ceiling - x) / units, 1
+    )
 
 
 def sizes(x: Array, task: Task) -> Array:
@@ -24,13 +26,22 @@ def sizes(x: Array, task: Task) -> Array:
 
 def neighbours(x: Array, steps: Array, task: Task) -> tuple[Array, Array]:
     """Each coordinate a step to a side that has room, and a step to the other, or as far as the box goes."""
-    steps = jnp.where((x + steps <= task.high) | (task.high - x >= x - task.low), steps, -steps)
-    return jnp.clip(x + steps, task.low, task.high), jnp.clip(x - steps, task.low, task.high)
+    low, high = task.floor, task.ceiling
+    steps = jnp.where((x + steps <= high) | (high - x >= x - low), steps, -steps)
+    return jnp.clip(x + steps, low, high), jnp.clip(x - steps, low, high)
 
 
 def stencil(x: Array, moved: Array) -> Array:
     """Row i is x with its coordinate i from `moved`."""
     return jnp.where(jnp.eye(len(x), dtype=bool), moved[None], x[None])
+
+
+def vertex(a: Array, b: Array, c: Array, at_a: Array, at_b: Array, at_c: Array) -> tuple[Array, Array]:
+    """Where the parabola through three points is least, and its value there. NaN if it has no least."""
+    left, right = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b)
+    bend = jnp.where(right > left, (right - left) / (c - a), jnp.nan)
+    slope = left + bend * (b - a)  # at b
+    return b - slope / (2 * bend), at_b - slope**2 / (4 * bend)
 
 
 def slopes(ahead: Array, behind: Array, ahead_at: Array, behind_at: Array) -> Array:

@@ -1,7 +1,7 @@
 """The adapting normal distribution of CMA-ES (Hansen and Ostermeier, 2001).
 
 A Cholesky factor stands in for the eigendecomposition. It samples the same law at a fraction of the cost.
-Coordinates are centred: the box runs from −1 to 1 in each.
+Its coordinates are those of `folding`.
 """
 
 import math
@@ -11,40 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from coa_jax.methods.parts import linalg
+from coa_jax.methods.parts import folding, linalg
 from coa_jax.methods.protocol import Task
 
 WIDEST = 2 / 3  # deviation. Folding would turn a wider one into noise
-_MARGIN = 0.05  # on either side of a limit, within which `fold` bends
-
-
-def centred(points: Array, task: Task) -> Array:
-    half = (task.high - task.low)[None] / 2
-    return (points - (task.low[None] + half)) / jnp.where(half > 0, half, 1)
-
-
-def in_box_units(points: Array, task: Task) -> Array:
-    """The inverse of `centred`."""
-    half = (task.high - task.low)[None] / 2
-    return (task.low[None] + half) + half * points
-
-
-def fold(points: Array) -> Array:
-    """Mirror all space into [−1, 1], with a parabola at each limit so that an optimum there is smooth.
-
-    This is the boundary transformation of Hansen's `cma` package.
-    """
-    edge = 1 + _MARGIN
-    mirrors = jnp.round(points / (2 * edge))
-    points = (points - 2 * edge * mirrors) * (1 - 2 * (mirrors - 2 * jnp.floor(mirrors / 2)))
-    bent = jnp.sign(points) * (1 - (edge - abs(points)) ** 2 / (4 * _MARGIN))
-    return jnp.where(abs(points) > 1 - _MARGIN, bent, points)
-
-
-def unfold(points: Array) -> Array:
-    """The inverse of `fold`, nearest to the box."""
-    straightened = jnp.sign(points) * (1 + _MARGIN - jnp.sqrt(4 * _MARGIN * jnp.maximum(1 - abs(points), 0)))
-    return jnp.where(abs(points) > 1 - _MARGIN, straightened, points)
 
 
 def rank_weights(members: ArrayLike, rows: int, dtype: jnp.dtype) -> Array:
@@ -75,40 +45,65 @@ class Rates(NamedTuple):
             d_sigma=1 + c_sigma + 2 * jnp.maximum(0, jnp.sqrt((mu_eff - 1) / (dim + 1)) - 1),
         )
 
+    def for_diagonal(self, dim: int) -> "Rates":
+        """D numbers are learnt sooner than D²."""
+        c_1 = self.c_1 * (dim + 2) / 3
+        return self._replace(c_1=c_1, c_mu=jnp.minimum(1 - c_1, self.c_mu * (dim + 2) / 3))
+
 
 class Gaussian(NamedTuple):
     mean: Array
     sigma: Array
-    covariance: Array
+    covariance: Array  # a matrix, or only its diagonal (Ros and Hansen, 2008), and so is the factor
     factor: Array  # lower triangular; times its transpose, it is the covariance
     sigma_path: Array
     covariance_path: Array
 
     @classmethod
-    def isotropic(cls, mean: Array, sigma: ArrayLike) -> "Gaussian":
-        identity, zero = jnp.eye(len(mean), dtype=mean.dtype), jnp.zeros_like(mean)
+    def isotropic(cls, mean: Array, sigma: ArrayLike, diagonal: bool = False) -> "Gaussian":
+        zero = jnp.zeros_like(mean)
+        identity = zero + 1 if diagonal else jnp.eye(len(mean), dtype=mean.dtype)
         return cls(mean, jnp.asarray(sigma, mean.dtype), identity, identity, zero, zero)
 
     @property
     def usable(self) -> Array:
         """False once the step size has left the floats, or the covariance is not positive definite."""
-        sizes = self.sigma * jnp.diagonal(self.factor)
+        sizes = self.sigma * _diagonal(self.factor)
         return ((sizes > 0) & (sizes < jnp.inf)).all()
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.covariance.ndim == 1
+
+    @property
+    def deviations(self) -> Array:
+        return self.sigma * jnp.sqrt(_diagonal(self.covariance))
 
     def steps(self, normals: Array) -> Array:
         """Rows with the covariance. A sample is the mean plus sigma times a step."""
+        if self.is_diagonal:
+            return normals * self.factor[None]
         return jnp.einsum("nj,ij->ni", normals, self.factor, precision="highest")
 
     def points(self, steps: Array, task: Task) -> Array:
         """The samples, inside the box and in its units."""
-        return in_box_units(fold(self.mean[None] + self.sigma * steps), task)
+        return folding.folded(self.mean[None] + self.sigma * steps, task)
 
     def reach(self, task: Task) -> Array:
         """The largest deviation of a variable that is free to move."""
-        return self.sigma * jnp.sqrt(jnp.where(task.low < task.high, jnp.diagonal(self.covariance), 0).max())
+        return self.sigma * jnp.sqrt(jnp.where(task.low < task.high, _diagonal(self.covariance), 0).max())
 
     def narrowed(self, widest: ArrayLike, task: Task) -> "Gaussian":
+        if task.limits is not None:  # the bounded variables must not hold the others back
+            return self.stretched(jnp.minimum(1, folding.widest_deviations(widest, task) / self.deviations))
         return self._replace(sigma=self.sigma * jnp.minimum(1, widest / self.reach(task)))
+
+    def stretched(self, factors: Array) -> "Gaussian":
+        """With each variable's deviation times its factor."""
+        if self.is_diagonal:
+            return self._replace(covariance=factors**2 * self.covariance, factor=factors * self.factor)
+        covariance = factors[:, None] * self.covariance * factors[None]
+        return self._replace(covariance=covariance, factor=factors[:, None] * self.factor)
 
     def whiten(self, step: Array) -> Array:
         """The normal numbers that give this step."""
@@ -123,13 +118,16 @@ class Gaussian(NamedTuple):
         age: Array,
         penalties: ArrayLike = 0,
         total_penalty: ArrayLike = 0,
+        shift: Array | None = None,
     ) -> "Gaussian":
-        """Learn from ranked steps in generation `age`. `whitened` is `whiten` of their weighted mean.
+        """Learn from ranked steps in generation `age`. `whitened` is `whiten` of the mean's `shift`.
 
-        The covariance shrinks along steps with `penalties`, and `total_penalty` makes up for that on average.
+        That is by default the steps' weighted mean. The covariance shrinks along steps with `penalties`,
+        and `total_penalty` makes up for that on average.
         """
         c_c, c_sigma, c_1, c_mu, d_sigma = rates
-        dim, mu_eff, shift = len(self.mean), 1 / (weights**2).sum(), weighted_sum(steps, weights)
+        dim, mu_eff = len(self.mean), 1 / (weights**2).sum()
+        shift = weighted_sum(steps, weights) if shift is None else shift
 
         sigma_path = (1 - c_sigma) * self.sigma_path + jnp.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * whitened
         length = jnp.sqrt((sigma_path**2).sum())
@@ -142,15 +140,24 @@ class Gaussian(NamedTuple):
         # One product gives the rank-one and the rank-μ update.
         news, shares = jnp.concatenate([path[None], steps]), jnp.append(c_1, c_mu * (weights - penalties))
         kept = 1 - c_1 - c_mu * (1 - total_penalty) + (~steady).astype(shift.dtype) * (c_1 * c_c * (2 - c_c))
-        covariance = kept * self.covariance + weighted_outer(news, shares)
+        if self.is_diagonal:
+            covariance = jnp.maximum(
+                kept * self.covariance + weighted_sum(news**2, shares), self.covariance / 2
+            )
+        else:
+            covariance = kept * self.covariance + weighted_outer(news, shares)
         return Gaussian(
             mean=self.mean + self.sigma * shift,
             sigma=self.sigma * jnp.exp(c_sigma / d_sigma * (length / usual_length - 1)),
             covariance=covariance,
-            factor=linalg.cholesky(covariance),
+            factor=jnp.sqrt(covariance) if self.is_diagonal else linalg.cholesky(covariance),
             sigma_path=sigma_path,
             covariance_path=path,
         )
+
+
+def _diagonal(matrix: Array) -> Array:
+    return matrix if matrix.ndim == 1 else jnp.diagonal(matrix)
 
 
 def weighted_outer(rows: Array, weights: Array) -> Array:

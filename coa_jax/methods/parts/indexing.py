@@ -29,7 +29,7 @@ def count_up(n: int) -> Array:
     return jnp.arange(n, dtype=jnp.int32)
 
 
-def take(array: Array, index: Array) -> Array:
+def take(array: Array, index: Array | tuple[Array, ...]) -> Array:
     """array[index] for indices that are known to be in range."""
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 

@@ -14,6 +14,12 @@ def uniform_points(task: Task, key: Array, count: int) -> Array:
     return across_box(task, draws.uniform(draws.words(key, count, task.dim), task.low.dtype))
 
 
+def central_points(task: Task, key: Array, count: int) -> Array:
+    """The centre, and uniform points of the middle third. With many variables, others are all far out."""
+    shares = draws.uniform(draws.words(key, count, task.dim), task.low.dtype)
+    return across_box(task, (1 + shares.at[0].set(0.5)) / 3)
+
+
 def opposite(points: Array, task: Task) -> Array:
     """The mirror images through the centre of the box."""
     return task.low[None] + (task.high[None] - points)
@@ -56,10 +62,10 @@ def crossover(parents: Array, donors: Array, coin_words: Array, rate: Array, for
 
 def midpoint_repair(points: Array, parents: Array, task: Task) -> Array:
     """Put each coordinate that left the box halfway between its parent's and the limit it crossed."""
-    limited = jnp.clip(points, task.low[None], task.high[None])
+    limited = jnp.clip(points, task.floor[None], task.ceiling[None])
     return jnp.where(limited == points, points, parents + (limited - parents) / 2)
 
 
 def redraw_repair(points: Array, fresh: Array, task: Task) -> Array:
     """Take each coordinate that left the box from `fresh`."""
-    return jnp.where((points >= task.low[None]) & (points <= task.high[None]), points, fresh)
+    return jnp.where((points >= task.floor[None]) & (points <= task.ceiling[None]), points, fresh)

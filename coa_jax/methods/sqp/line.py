@@ -66,7 +66,9 @@ class Line(NamedTuple):
         step = self.length * (self.direction + self.length * self.bend) * differences.widths(task)
         x, hair = x + step, 8 * jnp.finfo(x.dtype).eps * (abs(x) + abs(step))
         # A step to a limit must end on it.
-        return jnp.where(x <= task.low + hair, task.low, jnp.where(x >= task.high - hair, task.high, x))
+        return jnp.where(
+            x <= task.floor + hair, task.floor, jnp.where(x >= task.ceiling - hair, task.ceiling, x)
+        )
 
     def merit(self, here: Point, measured: Measurement) -> Array:
         """From a point whose value `keep_feasible` withholds, only the constraints count."""

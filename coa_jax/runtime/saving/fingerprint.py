@@ -26,18 +26,29 @@ _MOST_ELEMENTS = 2**20  # of an array; of a larger one, evenly spaced ones stand
 
 def of(*functions: Any, counters: bool = True) -> str:
     """Without `counters`, the whole numbers, switches and lists in a closure are passed over."""
-    checksum, waiting = hashlib.sha256(), deque(functions)
+    checksum = hashlib.sha256()
+    for value, text in _walk(functions, counters):
+        checksum.update(f"{type(value).__name__}:{text};".encode(errors="replace"))
+    return checksum.hexdigest()[:32]
+
+
+def reachable(*functions: Any) -> list:
+    """The objects with parts that a checksum would visit."""
+    return [value for value, text in _walk(functions, counters=True) if text is None]
+
+
+def _walk(functions: tuple, counters: bool) -> Iterator[tuple[Any, str | None]]:
+    waiting = deque(functions)
     seen: dict[int, Any] = {}  # holding an object keeps its id from being reused
     for _ in range(_MOST_OBJECTS):
         if not waiting:
             break
         value = waiting.popleft()
         with contextlib.suppress(Exception):  # anything can hide behind an attribute
-            checksum.update(f"{type(value).__name__}:{(text := _text(value))};".encode(errors="replace"))
+            yield value, (text := _text(value))
             if text is None and id(value) not in seen:
                 seen[id(value)] = value
                 waiting.extend(_parts(value, counters))
-    return checksum.hexdigest()[:32]
 
 
 def _text(value: Any) -> str | None:

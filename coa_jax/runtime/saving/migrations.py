@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 Contents = tuple[dict, dict[str, np.ndarray]]
+_NO_NOISE = {"noisy": False, "keyed": False}
 
 
 def _from_version_1(header: dict, arrays: dict[str, np.ndarray]) -> Contents:
@@ -22,14 +23,15 @@ def _from_version_1(header: dict, arrays: dict[str, np.ndarray]) -> Contents:
         arrays["pending/simulated"] = np.array(False)
     arrays |= {name: array.ravel() for name, array in arrays.items() if name.startswith("polish/")}
     if "optimizer" in header:
-        header = header | {"optimizer": header["optimizer"] | {"tol": None}}
+        header = header | {"optimizer": header["optimizer"] | {"tol": None} | _NO_NOISE}
     if "call" in header:
+        tuning = header["call"].get("function") == "tune"
         header = header | {
-            "call": {"direction": "minimize"} | header["call"],
+            "call": {"direction": "minimize"} | header["call"] | ({} if tuning else _NO_NOISE),
             "fingerprints": [],
             "notes": {},
         }
-        if header["call"].get("function") == "tune" and arrays:
+        if tuning and arrays:
             arrays["starts"] = np.zeros((0, 2), np.int64)
     return header, arrays
 

@@ -1,0 +1,1 @@
+"""`auto` for many variables, at a cost per evaluation that is linear in their number."""
