@@ -18,13 +18,14 @@ from experiments.noise.tasks import TASKS, Policy, Task
 RUNS, SPREAD = 3, 0.1
 SWEEP = store.RESULTS / "auto-control-sweep.json"
 
-# The sweep starts from the first value of each setting.
-_COMMON = {"std": (0.1, 0.03, 0.3), "members": (64, 16, 256), "shared_key": (True, False)}
-SETTINGS: dict[str, dict[str, tuple]] = {
-    "open-es": {"rate": (0.01, 0.003, 0.03)} | _COMMON,
-    "pgpe": {"rate": (0.1, 0.03, 0.3)} | _COMMON,
-    "sep-cma-es": _COMMON,
+LADDERS: dict[str, tuple] = {
+    "rate": (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0),
+    "std": (0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0),
+    "members": (4, 16, 64, 256, 1024),
+    "shared_key": (True, False),
 }
+_COMMON = {"std": SPREAD, "members": 64, "shared_key": True}
+FIRST_SETTINGS = {"open-es": {"rate": 0.01} | _COMMON, "pgpe": {"rate": 0.1} | _COMMON, "sep-cma-es": _COMMON}
 
 
 class Outcome(NamedTuple):
@@ -80,14 +81,17 @@ def evolve(
     return strategy.get_mean(jax.lax.scan(generation, strategy.init(keys[0], policy, params), keys[1:])[0])
 
 
-def sweep(loss: Callable[[dict], float], choices: dict[str, tuple]) -> list[dict]:
-    """Vary one setting at a time, and keep its best value. The trials come back with the best first."""
-    first = {setting: values[0] for setting, values in choices.items()}
+def sweep(loss: Callable[[dict], float], first: dict, ladders: dict[str, tuple]) -> list[dict]:
+    """Move one setting at a time along its ladder, while that helps. The best trial comes back first."""
     trials = [{"loss": loss(first), "settings": first}]
-    for setting, values in choices.items():
-        variants = [trials[0]["settings"] | {setting: value} for value in values[1:]]
-        trials += [{"loss": loss(each), "settings": each} for each in variants]
-        trials.sort(key=lambda trial: trial["loss"])
+    for setting in first:
+        best, ladder = None, ladders[setting]
+        while best != trials[0]["settings"]:
+            best, tried = trials[0]["settings"], [trial["settings"] for trial in trials]
+            rung = ladder.index(best[setting])
+            near = [best | {setting: value} for value in ladder[max(rung - 1, 0) : rung + 2]]
+            trials += [{"loss": loss(each), "settings": each} for each in near if each not in tried]
+            trials.sort(key=lambda trial: trial["loss"])
     return trials
 
 
@@ -128,7 +132,7 @@ SUITE = Suite(
     [Case(name, task.dim, task.rollouts, run) for name, task in TASKS.items() for run in range(1, RUNS + 1)],
     {
         name: one_by_one("evosax", functools.partial(_judged, functools.partial(_peer, name)))
-        for name in SETTINGS
+        for name in FIRST_SETTINGS
     }
     | {"auto": one_by_one("coa-jax", functools.partial(_judged, _ours))},
 )
@@ -140,9 +144,9 @@ def _loss_on_seed_0(name: str, task: Task, settings: dict) -> float:
 
 def main() -> None:
     for problem, task in TASKS.items():
-        for name, choices in SETTINGS.items():
+        for name, first in FIRST_SETTINGS.items():
             if (title := f"{problem}, {name}") not in (stored := store.read_json(SWEEP)):
-                trials = sweep(functools.partial(_loss_on_seed_0, name, task), choices)
+                trials = sweep(functools.partial(_loss_on_seed_0, name, task), first, LADDERS)
                 store.write_json(SWEEP, stored | {title: trials})
             print(title, best_settings(problem, name), flush=True)
 

@@ -72,11 +72,12 @@ def test_a_return_depends_on_the_key_and_the_policy(name, weights):
     assert losses[0] == losses[1] and len(set(losses)) == 3 and max(losses) < 0
 
 
-def test_a_sweep_keeps_the_best_value_of_each_setting():
-    trials = control.sweep(
-        lambda s: abs(s["a"] - 2) + abs(s["b"] - s["a"]) / 2, {"a": (1, 2, 3), "b": (1, 2)}
-    )
-    assert len(trials) == 4 and trials[0] == {"loss": 0, "settings": {"a": 2, "b": 2}}
+def test_a_sweep_follows_each_setting_while_it_helps():
+    def loss(settings):
+        return abs(settings["a"] - 4) + abs(settings["b"] - settings["a"]) / 2
+
+    trials = control.sweep(loss, {"a": 2, "b": 1}, {"a": (1, 2, 3, 4, 5, 6), "b": (1, 4)})
+    assert len(trials) == 6 and trials[0] == {"loss": 0, "settings": {"a": 4, "b": 4}}
 
 
 def test_further_numbers_are_stored_and_reported(tmp_path):
