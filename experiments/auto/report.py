@@ -37,6 +37,16 @@ def entry(cells: store.Cells, name: str, ours: str, cases: list[Case], score: Sc
     return f"{score(runs)} (on {len(runs)} of {len(cases)} runs{beside})"
 
 
+def _where_run(cells: store.Cells, ours: str, title: str, cases: list[Case]) -> tuple[str, list[Case]]:
+    """A column that we have run only in part is cut to that part for all."""
+    done = list(runs_of(cells, ours, cases))
+    return (
+        (f"{title} ({len(done)} of {len(cases)} runs)", done)
+        if 0 < len(done) < len(cases)
+        else (title, cases)
+    )
+
+
 def comparison(
     cells: store.Cells,
     suite: Suite,
@@ -50,6 +60,7 @@ def comparison(
     for case in suite.cases:
         columns.setdefault(title(case), []).append(case)
     *_, ours = suite.contenders
+    columns = dict(_where_run(cells, ours, *column) for column in columns.items())
     rows = [
         [name, *(entry(cells, name, ours, cases, score) for cases in columns.values())]
         for name in suite.contenders

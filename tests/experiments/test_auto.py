@@ -109,6 +109,15 @@ def test_a_partial_entry_says_so_and_gives_our_figure_on_the_same_runs():
     ]
 
 
+def test_a_column_that_we_have_run_in_part_is_cut_to_that_part():
+    cases = [case for case in SUITES["mixint"].cases if case.budget == 10_000]
+    cells = {Key("cmawm", *case): [Row(0 if case.run == 1 else 1e3, 1, "")] for case in cases}
+    cells[Key("auto", *cases[0])] = [Row(0.9, 1, "")]
+    header, _, *rows = report.mixint_table(cells).splitlines()
+    assert "1,000·D (1 of 48 runs) |" in header
+    assert rows == ["| cmawm | 100.0% | not run |", "| auto | 21.6% | not run |"]
+
+
 def test_every_stored_run_belongs_to_its_suite():
     for suite in SUITES.values():
         assert set(store.read(suite.table)) <= {
