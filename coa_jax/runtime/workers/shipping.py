@@ -56,5 +56,12 @@ class Parcel:
     def payload(self) -> bytes:
         return _dumps(self._job, self._functions)
 
+    @property
+    def can_be_sent(self) -> bool:
+        try:
+            return bool(self.payload)
+        except TypeError:
+            return False
+
     def __reduce__(self) -> tuple:
         return pickle.loads, (self.payload,)

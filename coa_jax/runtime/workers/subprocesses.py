@@ -22,8 +22,17 @@ import cloudpickle
 
 from coa_jax.runtime import machine
 from coa_jax.runtime.processes import ProcessGroups
-from coa_jax.runtime.workers.protocol import POLL_SECONDS, SHORTEST_GROUP, Crash, Deliver, Pool, Wait
-from coa_jax.runtime.workers.worker_side import Job, Raised
+from coa_jax.runtime.workers import alarm
+from coa_jax.runtime.workers.protocol import (
+    CLEANUP_SECONDS,
+    POLL_SECONDS,
+    SHORTEST_GROUP,
+    Crash,
+    Deliver,
+    Pool,
+    Wait,
+)
+from coa_jax.runtime.workers.worker_side import READY, Job, Raised
 
 _EXIT_SECONDS = 2.0  # for an idle worker to flush its files and leave
 _LONG_CALL = 1.0  # seconds; one that is ended after so long may have hung, and is named
@@ -44,6 +53,7 @@ class _Worker:
     process: subprocess.Popen
     connection: Any
     has_job: bool = False
+    is_ready: bool = False
     since: float = 0.0  # when its present call began
     owed: deque[int] = field(default_factory=deque)  # the positions that it has yet to answer
 
@@ -54,7 +64,7 @@ class Subprocesses(Pool):
         self._groups, self._seconds_per_call = ProcessGroups(), math.inf
         self._workers: list[_Worker] = []
         self._arguments: list = []
-        self._deaths = 0
+        self._queued = self._deaths = 0
         try:
             for _ in range(count):  # they start while the search compiles
                 self._workers.append(self._start())
@@ -63,21 +73,27 @@ class Subprocesses(Pool):
             raise
 
     def run(self, arguments: list, deliver: Deliver, wait: Wait = lambda: None) -> None:
-        self._arguments, waiting, retried = arguments, deque(range(len(arguments))), set()
+        self._arguments, self._queued, waiting, retried = arguments, 0, deque[int](), set()
         while busy := self._hand_out(waiting):
             ready = multiprocessing.connection.wait([worker.connection for worker in busy], POLL_SECONDS)
             for worker in busy:
                 # A process that the call forked can hold the pipe open after the worker's death.
                 if worker.connection not in ready and worker.process.poll() is None:
+                    if self.timeout and self._is_overdue(worker, self.timeout):
+                        k = worker.owed.popleft()
+                        self._replace(worker, waiting)
+                        deliver(k, Crash(alarm.too_long(self.timeout)))
                     continue
-                answer, k = self._receive(worker, worker.connection in ready), worker.owed.popleft()
-                worker.since = time.monotonic()
+                answer, worker.since = self._receive(worker, worker.connection in ready), time.monotonic()
+                if not worker.is_ready and answer is READY:
+                    worker.is_ready = True
+                    continue
+                k = worker.owed.popleft()
                 if not isinstance(answer, Crash):
                     deliver(k, answer)
                     continue
                 self._deaths += 1
-                waiting.extendleft(reversed(worker.owed))
-                self._replace(worker)
+                self._replace(worker, waiting)
                 if k in retried:
                     deliver(k, Crash(f"its worker process died ({answer.reason})"))
                     continue
@@ -104,13 +120,19 @@ class Subprocesses(Pool):
         finally:
             self._groups.close()
 
+    def _is_overdue(self, worker: _Worker, timeout: float) -> bool:
+        late = worker.is_ready and time.monotonic() - worker.since > timeout + CLEANUP_SECONDS
+        return late and not worker.connection.poll()
+
     def _hand_out(self, waiting: deque[int]) -> list[_Worker]:
         """Give the idle workers something to do, and return all that are busy."""
+        waiting.extend(range(self._queued, len(self._arguments)))
+        self._queued = len(self._arguments)
         size = min(int(SHORTEST_GROUP / self._seconds_per_call), math.ceil(len(waiting) / self.count))
         for worker in self._workers[:]:
             if waiting and not worker.owed:
                 if worker.process.poll() is not None:  # between calls, so none is to blame
-                    worker = self._replace(worker)
+                    worker = self._replace(worker, waiting)
                 worker.owed.extend(waiting.popleft() for _ in range(min(max(size, 1), len(waiting))))
                 worker.since = time.monotonic()
                 message = cloudpickle.dumps([self._arguments[k] for k in worker.owed])
@@ -130,6 +152,8 @@ class Subprocesses(Pool):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 worker.process.wait(_EXIT_SECONDS)
             return Crash(_ending(worker.process.returncode))
+        if message == READY:
+            return READY
         if isinstance(answer := pickle.loads(message), Raised):
             raise answer.error from WorkerTraceback(f"\n{answer.traceback}")
         (output,), seconds = answer
@@ -143,7 +167,8 @@ class Subprocesses(Pool):
             command = [sys.executable, "-c", _START, type(theirs).__name__, str(handle), *paths]
             return _Worker(self._groups.start(command, env=self._environment, **_passing(handle)), ours)
 
-    def _replace(self, worker: _Worker) -> _Worker:
+    def _replace(self, worker: _Worker, waiting: deque[int]) -> _Worker:
+        waiting.extendleft(reversed(worker.owed))
         worker.connection.close()
         self._groups.end(worker.process)
         self._workers[self._workers.index(worker)] = fresh = self._start()

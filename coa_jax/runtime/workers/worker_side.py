@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+READY = b"ready"  # a worker's first message. Its imports are done, and they count towards no time limit
+
 
 class Job(NamedTuple):
     """A function with the caller's JAX settings, so that one which uses JAX gives the same everywhere."""
@@ -56,7 +58,9 @@ def serve(connection_class: str, handle: str) -> None:
             message = connection.recv_bytes()
             try:
                 # Unpickled here, so that a failure reaches the caller as an exception.
-                job = job or pickle.loads(payload)
+                if job is None:
+                    job = pickle.loads(payload)
+                    connection.send_bytes(READY)
                 for argument in pickle.loads(message):
                     answer = job([argument])
                     sys.stdout.flush()
