@@ -13,6 +13,7 @@ from coa_jax import checks
 checks.import_extra("optuna", "optuna")
 
 from optuna.distributions import BaseDistribution
+from optuna.pruners import MedianPruner
 from optuna.samplers import BaseSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
@@ -26,11 +27,12 @@ from coa_jax.tuning.space import fingerprint
 __all__ = ["COASampler"]
 
 _ASSUMED_BUDGET = 100  # a sampler is not told how many trials will follow
+_ASSUMED_TRAININGS = 50  # if they report learning curves
 _MOST_CLASHES = 8
 
 
 class COASampler(BaseSampler):
-    """The search of `coa.tune`, for a study with one objective.
+    """The search of `coa.tune`, for a study with one objective or several.
 
     It reads all that it needs from the study, so processes can share one, and a study can be resumed.
 
@@ -41,7 +43,7 @@ class COASampler(BaseSampler):
 
     Raises:
         TypeError: If `constraints_func` is not a function.
-        ValueError: During a study, if it has several objectives or `constraints_func` gives NaN.
+        ValueError: During a study, if `constraints_func` gives NaN.
 
     Examples:
         >>> import optuna
@@ -60,13 +62,11 @@ class COASampler(BaseSampler):
         self._seed, self._constraints_func = seeds.parse(seed), constraints_func
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        _require_one_objective(study)
         return studies.distributions_of(_others(study, trial))
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        _require_one_objective(study)
         if not search_space:
             return {}
         others = _others(study, trial)
@@ -86,7 +86,6 @@ class COASampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         """For a parameter that the proposal did not foresee, or not in this range."""
-        _require_one_objective(study)
         others = _others(study, trial)
         if any(param_name in other.params for other in others):
             distributions = studies.distributions_of(others) | {param_name: param_distribution}
@@ -113,10 +112,13 @@ class COASampler(BaseSampler):
         distributions: studies.Distributions,
         present: str | None = None,
     ) -> dict[str, float]:
-        sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
-        space, observations = studies.read(others, distributions, sign, present)
+        signs = np.array([-1.0 if each == StudyDirection.MAXIMIZE else 1.0 for each in study.directions])
+        space, observations = studies.read(others, distributions, signs, present)
+        if isinstance(study.pruner, MedianPruner) and len(signs) == 1:
+            observations = studies.with_median_rule(observations, others, signs[0])
         fixed = np.array(studies.codes_of(trial, distributions, with_proposal=False))
-        search = Search(space, self._seed, max(_ASSUMED_BUDGET, trial.number), fixed)
+        budget = _ASSUMED_TRAININGS if any(other.intermediate_values for other in others) else _ASSUMED_BUDGET
+        search = Search(space, self._seed, max(budget, trial.number), fixed)
         # Optuna needs an answer even if every setting has been tried.
         (setting,) = search.propose(observations, 1, trial.number) or [search.repeat(trial.number)]
         pairs = zip(distributions, setting.tolist(), strict=True)
@@ -125,8 +127,3 @@ class COASampler(BaseSampler):
 
 def _others(study: Study, trial: FrozenTrial) -> list[FrozenTrial]:
     return [other for other in compat.all_trials(study) if other.number != trial.number]
-
-
-def _require_one_objective(study: Study) -> None:
-    if len(study.directions) > 1:
-        raise ValueError("COASampler cannot be used for multi-objective optimization")

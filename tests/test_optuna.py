@@ -4,6 +4,7 @@ import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import moocore
 import numpy as np
 import optuna
 import pytest
@@ -20,7 +21,7 @@ if importlib.util.find_spec("optuna.testing.pytest_samplers"):  # which Optuna 4
     from optuna.testing import pytest_samplers as suite
 
     class TestOptunasOwnSuite(
-        suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.SingleOnlySamplerTestCase
+        suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.MultiObjectiveSamplerTestCase
     ):
         @pytest.fixture
         def sampler(self):
@@ -161,6 +162,17 @@ def test_a_pruner(pruner):
 
     study = studied(objective, 50, pruner=pruner(), study_name="s")
     assert study.get_trials(states=[TrialState.PRUNED]) and study.best_value < 0.02
+
+
+def test_several_directions():
+    def objective(trial):
+        x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+        return x**2 + y**2, -((x - 2) ** 2) - y**2
+
+    front = [
+        trial.values for trial in studied(objective, 45, directions=["minimize", "maximize"]).best_trials
+    ]
+    assert moocore.hypervolume(np.multiply(front, [1, -1]), ref=[4, 4]) > 0.93 * 40 / 3  # the true front's
 
 
 def test_the_rest_of_an_enqueued_trial_is_chosen_to_suit_it():

@@ -9,46 +9,64 @@ import numpy as np
 from coa_jax.runtime import rounding
 from coa_jax.runtime.saving import fingerprint, identity
 from coa_jax.runtime.saving.checkpoint import Checkpoint
-from coa_jax.runtime.saving.storage import Arrays
-from coa_jax.tuning.attempt import TrialResult
-from coa_jax.tuning.evaluators import Calls, Vmapped
-from coa_jax.tuning.search import Search
+from coa_jax.tuning import carrying, directions, placing, stored
+from coa_jax.tuning.attempt import Order, TrialResult
+from coa_jax.tuning.evaluators import Calls
+from coa_jax.tuning.planner import Planner
 from coa_jax.tuning.trial_log import TrialLog
+from coa_jax.tuning.vmapped import Vmapped
 
 _MOST_STARTS = 2  # of a trial that never ends. The first time, the cause may well lie outside it
 _MOST_REPEATS = 3  # of a stored trial, to tell noise from another objective
 
 
-def claim(
-    store: Checkpoint, objective: Callable, search: Search, direction: str, known: list[np.ndarray]
-) -> Arrays:
-    columns = search.space.columns
+def claim(store: Checkpoint, objective: Callable, planner: Planner) -> bool:
+    """Fill the planner's log, whose queue holds the call's `start`. False if the file has no trials yet."""
+    log, header, columns = planner.log, store.header, planner.log.space.columns
+    of_space = {
+        "parameters": [column.name for column in columns],
+        "space": identity.checksum([[column.axis.definition, column.condition] for column in columns]),
+        "start": identity.checksum([codes.tolist() for codes in log.queue]),
+    }
     call = {
         "function": "tune",
         "objective": identity.function_name(objective),
         "args": identity.checksum(identity.bound_arguments(objective)),
-        "parameters": [column.name for column in columns],
-        "space": identity.checksum([[column.axis.definition, column.condition] for column in columns]),
-        "direction": direction,
-        "start": identity.checksum([codes.tolist() for codes in known]),
-        "seed": search.seed,
+        **of_space,
+        "direction": np.array(planner.direction).tolist(),
+        "seed": planner.seed,
     }
+    then = {name: header.get("call", {}).get(name, now) for name, now in of_space.items()}
+    changed = any(then[name] != of_space[name] for name in ("parameters", "space"))
     # A trial can take hours, so a counter that has moved is no cause to repeat one.
-    return store.claim(call, lambda: {"code": fingerprint.of(objective, counters=False)})
-
-
-def resume(store: Checkpoint, saved: Arrays, log: TrialLog, evaluator: Calls | Vmapped, sign: int) -> None:
-    log.restore(saved)
-    if log.results and not log.has_a_value and (not log.waiting or log.misreturns):
+    saved = store.claim(
+        call, lambda: {"code": fingerprint.of(objective, counters=False)}, call | then if changed else None
+    )
+    if not saved:
+        return False
+    starts = log.queue
+    if changed:
+        _carry(store, header, saved, planner)
+    else:
+        log.restore(saved)
+    if log.own and log.only_failures and (not log.waiting or any(each.is_misreturn for each in log.own)):
         # The objective has presumably been mended since, and its failures would mislead the search.
         print(f"coa: every trial in {store.path} failed; trying them again", file=sys.stderr)
-        log.settings, log.results, log.starts = [], {}, {}
-        return
-    if store.edited and log.has_a_value:
+        known = [
+            (log.params(number), result) for number, result in sorted(log.results.items()) if result.known
+        ]
+        log.settings, log.results, log.starts, log.outside, log.queue = [], {}, {}, {}, starts
+        for params, result in known:
+            log.add(params, result)
+        return False
+    return True
+
+
+def resume(store: Checkpoint, planner: Planner, evaluator: Calls | Vmapped) -> None:
+    log = planner.log
+    if store.edited and (ended := _repeatable(log)):
         # The best may be the answer. Another shows a function that differs by a factor from a best of 0.
-        ended = {number: result for number, result in log.results.items() if result.error is None}
-        best = min(ended, key=lambda number: sign * ended[number].value)
-        for number in dict.fromkeys([best, min(ended, key=lambda number: ended[number].seconds)]):
+        for number in dict.fromkeys([_best(log, planner), min(ended, key=lambda k: log.results[k].seconds)]):
             _repeat(store, log, evaluator, number)
     print(f"coa: resuming from {store.path} after {len(log.results):,} trials", file=sys.stderr)
     for number in log.waiting:
@@ -58,15 +76,64 @@ def resume(store: Checkpoint, saved: Arrays, log: TrialLog, evaluator: Calls | V
             log.results[number] = TrialResult(math.nan, 0.0, error)
 
 
+def _carry(store: Checkpoint, header: dict, saved: dict, planner: Planner) -> None:
+    log = planner.log
+
+    def refusal(why: object) -> ValueError:
+        return ValueError(
+            f"cannot resume from {store.path}: {why}. "
+            "The file is left as it is; use another path to start afresh"
+        )
+
+    if "space" not in header:
+        names = sorted({*header["call"]["parameters"]} ^ {column.name for column in log.space.columns})
+        raise refusal(
+            f"its space differs{f' in {names[0]!r}' if names else ''}, and a file of 0.1.0 does not say "
+            "what it was. Resume once with the old space, and the file will then carry over to the new one"
+        )
+    old = TrialLog(
+        carrying.with_live_options(stored.decode_space(header["space"]), log.space), log.objectives
+    )
+    if stored.encode_space(old.space) == stored.encode_space(log.space):
+        raise refusal(
+            f"an object among the options of {' or '.join(carrying.objects_in(log.space))} has changed"
+        )
+    old.restore(saved)
+    try:
+        carrying.carry(old, log, planner.seed, _best(old, planner) if _repeatable(old) else None)
+    except ValueError as error:
+        raise refusal(error) from None
+    unplaced = sum(not placing.is_placed(log.settings[number]) for number in log.outside)
+    remarks = {"lie outside it": unplaced, "lack a new parameter": len(log.outside) - unplaced}
+    details = "".join(f"; {count:,} {remark}" for remark, count in remarks.items() if count)
+    print(
+        f"coa: the space has changed, and all {len(log.results):,} trials are kept{details}", file=sys.stderr
+    )
+
+
+def _repeatable(log: TrialLog) -> list[int]:
+    return [
+        k for k, each in log.results.items() if each.is_complete and not each.known and k not in log.outside
+    ]
+
+
+def _best(log: TrialLog, planner: Planner) -> int:
+    """By the first objective."""
+    sign = directions.signs(planner.direction)[0]
+    return min(_repeatable(log), key=lambda number: sign * np.ravel(log.results[number].value)[0])
+
+
 def _repeat(store: Checkpoint, log: TrialLog, evaluator: Calls | Vmapped, number: int) -> None:
     """A mended bug leaves the values that were found as they are; another function does not."""
     print(f"coa: the objective was edited; repeating trial {number} to compare", file=sys.stderr)
-    stored, fresh = log.results[number].value, []
+    order = Order(number, log.params(number), log.settings[number])
+    claimed, fresh = np.ravel(log.results[number].value), list[np.ndarray]()
 
     def sample() -> np.ndarray:
-        evaluator.run({number: log.settings[number]}, lambda _, result: fresh.append(result.value))
-        return np.array(fresh[-1:])
+        evaluator.run([order], lambda _, result: fresh.append(np.broadcast_to(result.value, claimed.shape)))
+        return fresh[-1]
 
     eps = float(np.finfo(np.float32).eps)  # in which most models are trained
-    if not rounding.is_reproduced(np.array([stored]), [sample] * _MOST_REPEATS, eps, 0):
-        raise store.other_objective([stored], fresh[:1])
+    if not rounding.is_reproduced(claimed, [sample] * _MOST_REPEATS, eps, 0):
+        k = rounding.agree(claimed, fresh[0], eps, 0).argmin()
+        raise store.other_objective([claimed[k]], [fresh[0][k]])

@@ -3,12 +3,13 @@
 It keeps no state but a cache. So a checkpoint or an Optuna study needs to hold only the trials.
 """
 
+import contextlib
 import functools
 import itertools
 import threading
 import zlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ import threadpoolctl
 from coa_jax.methods.surrogate import screening
 from coa_jax.methods.surrogate.acquisition import Acquisition
 from coa_jax.methods.surrogate.breeding import breed, population_size, uniforms_per_trial
+from coa_jax.tuning import branches, fronts
 from coa_jax.tuning.observations import Observations
 from coa_jax.tuning.space import Space, fingerprint, fingerprints
 from coa_jax.tuning.surrogates import Surrogates
@@ -36,6 +38,13 @@ def _thread_pools() -> Any:
     return threadpoolctl.ThreadpoolController()
 
 
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """The matrices are so small that more threads would only wait for each other."""
+    with _one_search_at_a_time, _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
 @dataclass(frozen=True)
 class Search:
     space: Space
@@ -53,9 +62,15 @@ class Search:
         chosen: list[np.ndarray] = []
         informed = number >= self._opening_size and observations.scored.sum() >= _FEWEST_SCORES
         if count and informed and len(self.space.feature_groups):
-            # The matrices are so small that more threads would only wait for each other.
-            with _one_search_at_a_time, _thread_pools().limit(limits=1, user_api="blas"):
-                chosen = self._promising(observations, count, number, tried, rng)
+            with one_thread():
+                for turn in () if self._held else range(number, number + count):
+                    chosen += self._for_trailing_option(observations.with_running(chosen), turn, tried, rng)
+                # Odd trials refine the best one, and even ones look everywhere.
+                refining = observations.scored.sum() >= _FEWEST_SCORES_TO_REFINE and not self._held
+                local = (count + number % 2) // 2 if refining else 0
+                chosen += self._promising(
+                    observations.with_running(chosen), count - len(chosen), local, tried, rng
+                )
         if len(chosen) < count:
             chosen += _untried(self._space_filling(count, number, rng), count - len(chosen), tried)
         return [self.repeat(number)] if count and self._held and not chosen else chosen
@@ -85,16 +100,17 @@ class Search:
         yield from self.space.all_settings(self.fixed)
 
     def _promising(
-        self, observations: Observations, count: int, number: int, tried: set[bytes], rng: np.random.Generator
+        self, observations: Observations, count: int, local: int, tried: set[bytes], rng: np.random.Generator
     ) -> list[np.ndarray]:
-        """Odd trials refine the best one, and even ones look everywhere."""
+        """`local` of them lie near the best trial. A front is filled one by one."""
+        if not count:
+            return []
         surrogates = Surrogates(
             observations, self.space.features(observations.settings), self.space.feature_groups
         )
-        refining = observations.scored.sum() >= _FEWEST_SCORES_TO_REFINE and not self._held
-        local = (count + number % 2) // 2 if refining else 0
         chosen: list[np.ndarray] = []
-        for acquire, share in [(surrogates.near_best, local), (surrogates.overall, count - local)]:
+        shares = [(surrogates.near_best, local), (surrogates.overall, count - local)]
+        for acquire, share in [(surrogates.of_front, 1)] * count if observations.several else shares:
             if share:
                 acquisition = acquire(self.space.features(np.reshape(chosen, (-1, len(self.space)))))
                 trials = self._trials(observations, rng)
@@ -104,6 +120,23 @@ class Search:
                     )
                 chosen += self._screen(acquisition, trials, share, tried, rng)
         return chosen
+
+    def _for_trailing_option(
+        self, observations: Observations, number: int, tried: set[bytes], rng: np.random.Generator
+    ) -> list[np.ndarray]:
+        """If this trial is that option's turn, a setting under it, chosen by its own trials alone."""
+        if (option := branches.trailing(self.space, observations, number)) is None:
+            return []
+        fixed = np.full(len(self.space), np.nan)
+        fixed[option[0]] = option[1]
+        own = observations.take(observations.settings[:, option[0]] == option[1])
+        if branches.has_a_lead(own) and len(own.values) % 3:
+            return replace(self, fixed=fixed)._promising(own, 1, 1, tried, rng)
+        # A model of so few trials would be least sure of the corners, and spend them all there.
+        candidates = self.space.settings_at(rng.random((_BRED, len(self.space))), fixed)
+        return _untried(
+            candidates[np.argsort(-branches.room(self.space, own.settings, candidates))], 1, tried
+        )
 
     def _screen(
         self,
@@ -134,6 +167,10 @@ class Search:
         ranked = np.where(absent, np.where(drawn, rng.random(ranked.shape), lent), ranked)
 
         members = min(population_size(np.float64(self.budget), len(observations.values)), len(ranked))
+        if observations.several:  # the whole front breeds, and no part of it more than another
+            scored = observations.take(observations.scored)
+            members = max(members, (fronts.layers(scored.values, scored.violations) == 0).sum())
+            ranked[:members] = rng.permutation(ranked[:members])
         uniforms = rng.random((_BRED, uniforms_per_trial(dim)))
         trials = breed(ranked, members, len(ranked), uniforms, self.space.unordered)
         redrawn = (rng.random((_BRED, 1)) < _REDRAWN_SHARE) & (rng.random(trials.shape) < 1.5 / dim)

@@ -169,3 +169,10 @@ def known_codes(space: Space, params: Any, label: str = "start") -> np.ndarray:
         names = dict.fromkeys(column.name for column in space.columns)
         raise ValueError(f"{label} has an " + checks.unknown("parameter", str(name), names))
     return codes
+
+
+def start_codes(space: Space, start: Any, trials: int) -> list[np.ndarray]:
+    listed = start if isinstance(start, list | tuple) else [] if start is None else [start]
+    if len(listed) > trials:
+        raise ValueError(f"start has {len(listed)} settings, but trials is only {trials}")
+    return [known_codes(space, params) for params in listed]

@@ -10,8 +10,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from coa_jax.compat import optuna as compat
 from coa_jax.problem.parameters import LARGEST_INT, Float, Int
+from coa_jax.tuning import forecast, pruning
 from coa_jax.tuning.axes import Axis, Options, Range
-from coa_jax.tuning.observations import Observations
+from coa_jax.tuning.observations import Observations, constraint_table
 from coa_jax.tuning.space import Column, Condition, Space
 
 PROPOSAL_KEY, PROPOSAL_VERSION = "coa:proposal", 1
@@ -86,7 +87,7 @@ def encode_proposal(codes: Mapping[str, float]) -> dict:
 
 
 def read(
-    trials: Sequence[FrozenTrial], distributions: Distributions, sign: int, present: str | None = None
+    trials: Sequence[FrozenTrial], distributions: Distributions, signs: np.ndarray, present: str | None = None
 ) -> tuple[Space, Observations]:
     """`present` names a parameter that is known to exist in the trial at hand."""
     settings = np.array([codes_of(trial, distributions) for trial in trials]).reshape(-1, len(distributions))
@@ -100,7 +101,9 @@ def read(
             Column(name, axis_of(distribution), None if name == present else _condition(whole, columns))
         )
     running = np.array([not trial.state.is_finished() for trial in trials], bool)
-    return Space(columns), Observations(settings, _values(trials, sign), running, _constraints(trials))
+    constraints = constraint_table([compat.constraints(trial) for trial in trials])
+    values, errors = _values(trials, signs)
+    return Space(columns), Observations(settings, values, running, constraints, errors)
 
 
 def _condition(settings: np.ndarray, earlier: list[Column]) -> Condition | None:
@@ -123,29 +126,52 @@ def _condition(settings: np.ndarray, earlier: list[Column]) -> Condition | None:
     return found
 
 
-def _values(trials: Sequence[FrozenTrial], sign: int) -> np.ndarray:
-    """Pruned trials go behind the better half of the complete ones: the sooner stopped, the further."""
-    values = sign * np.array([t.value if t.state == TrialState.COMPLETE else math.nan for t in trials], float)
-    values[np.isinf(values)] = np.nan
-    reached = {}
+def _values(trials: Sequence[FrozenTrial], signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A pruned trial gets the value that its curve was heading for. Each value has its error."""
+    values, errors = np.full((len(trials), len(signs)), np.nan), np.zeros(len(trials))
     for row, trial in enumerate(trials):
-        if trial.state == TrialState.PRUNED and trial.intermediate_values:
-            step, value = max(trial.intermediate_values.items())
-            if math.isfinite(value):
-                reached[row] = (-step, sign * value)
-    if reached:
-        complete = values[~np.isnan(values)]
-        best, middle, worst = np.quantile(complete, [0, 0.5, 1]) if len(complete) else (0, 0, 0)
-        reach = 2 * (worst - best) or abs(best) or 1
-        values[sorted(reached, key=reached.__getitem__)] = (
-            middle + reach * np.linspace(0, 1, len(reached) + 1)[1:]
-        )
-    return values
+        if trial.state == TrialState.COMPLETE and all(map(math.isfinite, trial.values)):
+            values[row] = signs * trial.values
+    if len(signs) > 1:  # Optuna prunes no such study
+        return values, errors
+    values, curves = values[:, 0], _curves(trials, signs[0])
+    stopped = [row for row in curves if trials[row].state == TrialState.PRUNED]
+    complete = [row for row in curves if not np.isnan(values[row])]
+    if stopped and complete:
+        both = pruning.Curves([curves[row] for row in complete], [curves[row] for row in stopped])
+        values[stopped], errors[stopped] = pruning.imputed(both, values[complete])
+    elif stopped:  # with no whole curve to go by, they go behind the others: the sooner stopped, the further
+        ended = values[~np.isnan(values)]
+        worst, reach = (ended.max(), np.ptp(ended) or abs(ended[0]) or 1) if len(ended) else (0, 1)
+        stopped.sort(key=lambda row: (-len(curves[row]), curves[row][-1]))
+        values[stopped] = worst + reach * np.linspace(0, 1, len(stopped) + 1)[1:]
+    return values, errors
 
 
-def _constraints(trials: Sequence[FrozenTrial]) -> np.ndarray:
-    rows = [compat.constraints(trial) for trial in trials]
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    return np.array([[row.get(name, math.nan) for name in names] for row in rows]).reshape(
-        len(rows), len(names)
-    )
+def _curves(trials: Sequence[FrozenTrial], sign: float) -> dict[int, np.ndarray]:
+    """By row, of the trials whose last report is finite. Steps are counted, whatever their numbers."""
+    reports = {
+        row: sorted(t.intermediate_values.items()) for row, t in enumerate(trials) if t.state.is_finished()
+    }
+    return {
+        row: forecast.tidy([value for _, value in each], sign)
+        for row, each in reports.items()
+        if each and math.isfinite(each[-1][1])
+    }
+
+
+def with_median_rule(observations: Observations, trials: Sequence[FrozenTrial], sign: float) -> Observations:
+    """The median pruner as one more constraint: how far each curve falls behind the median of the whole ones.
+
+    That pruner lets no slow starter through, however well it would end, so to propose one is a waste.
+    """
+    curves = _curves(trials, sign)
+    whole = [curve for row, curve in curves.items() if trials[row].state == TrialState.COMPLETE]
+    stops = [len(curve) for row, curve in curves.items() if trials[row].state == TrialState.PRUNED]
+    if not whole or not stops or min(stops) > (length := min(map(len, whole))):
+        return observations
+    medians, margins = np.median([curve[:length] for curve in whole], axis=0), np.full(len(trials), np.nan)
+    for row, curve in curves.items():
+        behind = np.minimum.accumulate(curve)[:length] - medians[: len(curve)]
+        margins[row] = behind[min(stops) - 1 :].max() if len(curve) >= min(stops) else np.nan
+    return observations._replace(constraints=np.column_stack([observations.constraints, margins]))

@@ -1,9 +1,8 @@
 """`tune`, which runs a hyperparameter search from start to end."""
 
 import contextlib
-from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,31 +13,22 @@ from coa_jax.problem import seeds
 from coa_jax.runtime.cluster import Share
 from coa_jax.runtime.progress import ProgressBar
 from coa_jax.runtime.saving import checkpoint as checkpoints
-from coa_jax.runtime.status import Status, succeeded
+from coa_jax.runtime.status import Status
 from coa_jax.runtime.watch import Watch, deadline_after
 from coa_jax.runtime.workers import pool as worker_pools
-from coa_jax.tuning import resuming, stored
+from coa_jax.tuning import directions, reporting, resuming, stored
+from coa_jax.tuning import known as known_trials
 from coa_jax.tuning import space as spaces
-from coa_jax.tuning.attempt import TrialResult
-from coa_jax.tuning.evaluators import Calls, Settings, Vmapped
-from coa_jax.tuning.observations import Observations
+from coa_jax.tuning.evaluators import Calls
+from coa_jax.tuning.planner import DEFAULT_TRIALS, MAX_TRIALS, Planner
 from coa_jax.tuning.result import TuningResult
-from coa_jax.tuning.search import GENERATION, Search
+from coa_jax.tuning.running import Loop
+from coa_jax.tuning.search import GENERATION
 from coa_jax.tuning.trial_log import TrialLog
+from coa_jax.tuning.vmapped import Vmapped
 
-MAX_TRIALS = 100_000
 MAX_BATCH = worker_pools.MAX_WORKERS
-_PATIENCE = 12  # trials that may fail before the first value
-_SIGNS = {"minimize": 1, "maximize": -1}
-_MESSAGES = {
-    Status.RUNNING: "The search is still running.",
-    Status.BUDGET: "All trials were run.",
-    Status.STALL: "Every setting in the space was tried.",
-    Status.TIME: "The time limit, max_time, was reached.",
-    Status.CALLBACK: "The callback asked to stop.",
-    Status.INTERRUPTED: "Interrupted by Ctrl-C (KeyboardInterrupt).",
-    Status.ERROR: "An exception stopped the search.",
-}
+_LONGEST_TIMEOUT = 1e8  # seconds, which a system's timer can still count
 
 
 @checks.suggests_keywords
@@ -46,11 +36,16 @@ def tune(
     objective: Callable[[dict[str, Any]], Any],
     space: Mapping[str, Any],
     *,
-    trials: int = 100,
+    trials: int | None = None,
+    max_steps: int | None = None,
+    prune: bool = True,
     seed: Any = None,
-    direction: str = "minimize",
+    direction: str | Sequence[str] = "minimize",
     start: Any = (),
+    known: Any = (),
     workers: Any = 1,
+    asynchronous: bool = False,
+    timeout: float | None = None,
     jit: bool = False,
     batch_size: int | None = None,
     max_time: float | None = None,
@@ -63,19 +58,27 @@ def tune(
     COA breeds many candidates, and a Gaussian process picks those with the highest expected improvement.
 
     Args:
-        objective: Maps a dict of plain values to a number. If it raises or gives NaN, that trial fails.
+        objective: Maps a dict of plain values to a number or an `Evaluation`, or yields one after each
+            epoch. If it raises or gives NaN, that trial fails.
         space: A dict from names to `Float`, `Int` or `Choice`.
-        trials: How many settings to try.
+        trials: How many settings to try. The default is 100, or as many as `max_steps` allows.
+        max_steps: A limit on the yields of all trials together.
+        prune: Stop a trial that yields once it is unlikely to win.
         seed: An int or a JAX key. None draws one, which the result records.
-        direction: "minimize" or "maximize".
+        direction: "minimize" or "maximize", or a list of them for an objective with several values.
         start: A dict of values to try first, or a list of them. Each may leave parameters out.
+        known: Trials to learn from: a result, an Optuna study, their trials, or (params, value) pairs.
         workers: A number of processes (-1 for all cores), an executor or a Dask client.
+        asynchronous: Give a worker its next trial as soon as it is free. The trials then depend on timing.
+        timeout: Seconds after which one trial is ended, and fails.
         jit: Compile the objective, and run each generation in one `vmap`.
         batch_size: The trials in a generation. The default is 4, or more to suit `workers` or `jit`.
         max_time: Seconds after which the search stops.
-        callback: Receives the result so far after each generation. Returning True stops the search.
+        callback: Receives the result so far after each generation, or if `asynchronous` after each trial.
+            Returning True stops the search.
         progress: Show a progress bar.
-        checkpoint: A file that saves the search as it goes. The same call resumes from it.
+        checkpoint: A file that saves the search as it goes. The same call resumes from it, also with a
+            changed space.
 
     Returns:
         A `TuningResult`, also after Ctrl-C.
@@ -97,141 +100,92 @@ def tune(
     for name, function in [("objective", objective), ("callback", print if callback is None else callback)]:
         if not callable(function):
             raise TypeError(f"{name} must be a function, not {function!r}")
-    if not isinstance(direction, str) or direction not in _SIGNS:
-        raise ValueError(checks.unknown("direction", str(direction), _SIGNS))
-    flat, workers = spaces.parse(space), worker_pools.parse(workers)
-    trials = checks.whole_number("trials", trials, 1, MAX_TRIALS)
+    way, flat, workers = directions.parse(direction), spaces.parse(space), worker_pools.parse(workers)
+    steps = (
+        math.inf if max_steps is None else checks.whole_number("max_steps", max_steps, 1, checks.MAX_EVALS)
+    )
+    default = DEFAULT_TRIALS if max_steps is None else MAX_TRIALS
+    trials = checks.whole_number("trials", default if trials is None else trials, 1, MAX_TRIALS)
     if batch_size is not None:
         batch_size = checks.whole_number("batch_size", batch_size, 1, MAX_BATCH)
-    if checks.flag("jit", jit) and workers != 1:
-        raise ValueError("jit=True runs a generation in one vmap, so it cannot be combined with workers")
-    known = _known_settings(flat, start, trials)
-
-    log = TrialLog(flat)
-
-    def report(stop: Status) -> TuningResult:
-        return TuningResult(
-            trials=log.trials(),
-            **_ending(log, stop),
-            direction=direction,
-            seed=search.seed,
-            _space=flat,
-        )
+    timeout = _checked_timeout(timeout)
+    _check_pairs(checks.flag("jit", jit), workers, checks.flag("asynchronous", asynchronous), timeout)
+    prune, log = checks.flag("prune", prune), TrialLog(flat, np.size(way))
+    log.queue = starts = spaces.start_codes(flat, start, trials)
+    earlier = known_trials.parse(known, flat, way)
 
     with contextlib.ExitStack() as cleanup:
         store = cleanup.enter_context(checkpoints.opened(checkpoint, Share.of(None)))
-        search = Search(flat, seeds.parse(store.seed if store and seed is None else seed), trials)
+        planner = Planner(
+            log, seeds.parse(store.seed if store and seed is None else seed), way, trials, steps, prune
+        )
         if store:
-            store.about = {"space": stored.encode_space(flat), "tuning": _ending(log, Status.RUNNING)}
-        saved = resuming.claim(store, objective, search, direction, known) if store else {}
+            store.about = {
+                "space": stored.encode_space(flat),
+                "tuning": reporting.ending(planner, Status.RUNNING),
+            }
+        resumed = store and resuming.claim(store, objective, planner)
         evaluator: Calls | Vmapped
         if jit:
-            size = min(batch_size or int(np.clip(trials // 12, 8, 64)), trials)
-            evaluator = Vmapped(objective, flat, size)
+            size = min(
+                batch_size or int(np.clip((trials if trials < MAX_TRIALS else 0) // 12, 8, 64)), trials
+            )
+            evaluator = Vmapped(objective, log.objectives, flat, size, planner.sign if prune else None)
         else:
-            evaluator = Calls(objective, flat, workers)
+            evaluator = Calls(objective, log.objectives, workers, timeout)
             cleanup.callback(evaluator.pool.close)
-            size = batch_size or max(GENERATION, evaluator.pool.count)
-        if store and saved:
-            resuming.resume(store, saved, log, evaluator, _SIGNS[direction])
-        save = partial(_save, store, log) if store else None
-        bar = ProgressBar(trials, "trials", _measure) if progress else None
-        run_trials = partial(_run_here if workers == 1 and not jit else _run_together, log, evaluator)
-        work = partial(_run, search, log, _SIGNS[direction], known, size, run_trials, jit)
-        stop = Watch(report, save, callback, deadline, bar).supervise(work)
+            size = batch_size or max(1 if asynchronous else GENERATION, evaluator.pool.count)
+            size = 1 if asynchronous and evaluator.is_here else size
+        if store and resumed:
+            resuming.resume(store, planner, evaluator)
+        known_trials.add(log, earlier)
+        save, report = partial(_save, store, planner) if store else None, partial(reporting.report, planner)
+        bar = _bar(planner) if progress else None
+        loop = Loop(planner, evaluator, size, len(starts), asynchronous)
+        stop = Watch(report, save, callback, deadline, bar).supervise(loop.run)
     if stop == Status.INTERRUPTED and not log.results:
         raise KeyboardInterrupt  # there is nothing to return
     return report(stop)
 
 
-def _ending(log: TrialLog, stop: Status) -> dict:
-    return {"success": bool(succeeded(stop)) and log.has_a_value, "message": _MESSAGES[stop]}
+def _checked_timeout(timeout: Any) -> float | None:
+    if timeout is None or (seconds := checks.real_number("timeout", timeout, 0)) > _LONGEST_TIMEOUT:
+        return None
+    if not seconds:
+        raise ValueError("timeout must be more than 0 seconds")
+    return seconds
 
 
-def _save(store: checkpoints.Checkpoint, log: TrialLog, stop: Status) -> None:
-    store.about["tuning"] = _ending(log, stop)
-    store.save(log.snapshot(), last=stop != Status.RUNNING)
+def _check_pairs(jit: bool, workers: Any, asynchronous: bool, timeout: float | None) -> None:
+    for name, given in {"workers": workers != 1, "asynchronous": asynchronous, "timeout": timeout}.items():
+        if jit and given:
+            raise ValueError(f"jit=True runs a generation in one vmap, so it cannot be combined with {name}")
+    if asynchronous and worker_pools.is_a_map(workers):
+        raise ValueError(
+            "asynchronous=True cannot be combined with a map function as workers; pass its executor"
+        )
 
 
-def _run(
-    search: Search,
-    log: TrialLog,
-    sign: int,
-    known: list[np.ndarray],
-    size: int,
-    run_trials: Callable[[Settings, Watch], None],
-    compiled: bool,
-    watch: Watch,
-) -> Status:
-    while log.waiting or len(log.settings) < search.budget:
-        if not log.waiting:
-            count = min(size, search.budget - len(log.settings))
-            if not (settings := _generation(search, known, log.observations(sign), count)):
-                break
-            log.settings += settings
-        run_trials(log.waiting, watch)
-        if len(log.results) >= max(_PATIENCE, len(known) + 1) and not log.has_a_value:
-            break
-        watch.generation()
-    if not log.has_a_value:
-        raise RuntimeError(_why_all_failed(log, compiled))
-    return Status.BUDGET if len(log.settings) >= search.budget else Status.STALL
+def _save(store: checkpoints.Checkpoint, planner: Planner, stop: Status) -> None:
+    store.about["tuning"] = reporting.ending(planner, stop)
+    store.save(planner.log.snapshot(), last=stop != Status.RUNNING)
 
 
-def _run_together(log: TrialLog, evaluator: Calls | Vmapped, settings: Settings, watch: Watch) -> None:
-    def deliver(number: int, result: TrialResult) -> None:
-        log.results[number] = result
-        if result.is_misreturn and not log.has_a_value:
-            raise RuntimeError(_why_all_failed(log, compiled=False))
-        watch.tick()
+def _bar(planner: Planner) -> ProgressBar:
+    by_steps = planner.trials == MAX_TRIALS and planner.max_steps < math.inf
 
-    evaluator.run(settings, deliver, watch.wait)
+    def measure(result: TuningResult) -> tuple[int, str]:
+        own = planner.log.own
+        counts = {
+            "pruned": sum(each.pruned for each in own),
+            "failed": sum(each.error is not None for each in own),
+        }
+        lead = (
+            f"{len(result.front)} on the front" if planner.sign is None else f"best {result.best_value:.8g}"
+        )
+        words = lead + "".join(f", {count} {name}" for name, count in counts.items() if count)
+        return sum(each.steps for each in own) if by_steps else len(own), words
 
-
-def _run_here(log: TrialLog, evaluator: Calls | Vmapped, settings: Settings, watch: Watch) -> None:
-    """A crash in this process leaves no word of its trial, so the checkpoint is told beforehand."""
-    for number, setting in settings.items():
-        log.starts[number] = log.starts.get(number, 0) + 1
-        try:
-            watch.save_before_risk()
-            _run_together(log, evaluator, {number: setting}, watch)
-        finally:
-            del log.starts[number]
-
-
-def _generation(
-    search: Search, known: list[np.ndarray], observations: Observations, count: int
-) -> list[np.ndarray]:
-    """What is left of the user's own settings, with their gaps filled, and then the search's."""
-    first, settings = len(observations.values), list[np.ndarray]()
-    for number, fixed in enumerate(known[first : first + count], first):
-        so_far = observations.with_running(settings)
-        settings += replace(search, fixed=fixed).propose(so_far, 1, number)
-    return settings + search.propose(
-        observations.with_running(settings), count - len(settings), first + len(settings)
+    return ProgressBar(
+        int(planner.max_steps) if by_steps else planner.trials, "steps" if by_steps else "trials", measure
     )
-
-
-def _known_settings(space: spaces.Space, start: Any, trials: int) -> list[np.ndarray]:
-    listed = start if isinstance(start, list | tuple) else [] if start is None else [start]
-    if len(listed) > trials:
-        raise ValueError(f"start has {len(listed)} settings, but trials is only {trials}")
-    return [spaces.known_codes(space, params) for params in listed]
-
-
-def _why_all_failed(log: TrialLog, compiled: bool) -> str:
-    trials = log.trials()
-    error, count = Counter(trial.error for trial in trials).most_common(1)[0]
-    example = next(trial for trial in trials if trial.error == error)
-    summary = f"all of the first {len(trials)} trials failed, {count} of them as trial {example.number} did,"
-    if len(trials) == 1:
-        summary = f"trial {example.number} failed,"
-    message = f"{summary} with {example.params}:\n\n{example.traceback or error}"
-    if compiled and example.traceback:
-        message += "\nWith jit=True each Float and Int is traced. A shape or a Python `if` needs a Choice."
-    return message
-
-
-def _measure(result: TuningResult) -> tuple[int, str]:
-    failed = sum(trial.error is not None for trial in result.trials)
-    return len(result.trials), f"best {result.best_value:.8g}" + (f", {failed} failed" if failed else "")

@@ -28,3 +28,14 @@ def fragile(params):
 
 def tried(result):
     return [trial.params for trial in result.trials]
+
+
+EPOCHS = 20
+CROSSING = {"rate": Float(1e-3, 1, log=True), "x": Float(0, 1)}
+
+
+def crossing(params):
+    """A higher rate falls faster, and ends higher."""
+    floor = 0.1 + 0.6 * params["rate"] + (params["x"] - 0.3) ** 2
+    for epoch in range(1, EPOCHS + 1):
+        yield floor + 2 * math.exp(-2 * params["rate"] * epoch)

@@ -69,8 +69,6 @@ def test_a_mended_objective_starts_over(tmp_path):
     ("change", "named"),
     [
         ({"objective": fragile}, "objective"),
-        ({"space": PLANE | {"y": coa.Float(-5, 6)}}, "space"),
-        ({"space": PLANE | {"z": coa.Int(0, 1)}}, "parameters"),
         ({"direction": "maximize"}, "direction"),
         ({"seed": 1}, "seed"),
         ({"start": {"x": 0}}, "start"),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coa_jax.methods.surrogate import model as gp
+from coa_jax.methods.surrogate.hypervolume import FrontGain
 from coa_jax.methods.surrogate.model import Array, namespace
 
 _OUTSIDE_REGION = -1e6  # a log probability that no point inside falls to
@@ -27,6 +28,7 @@ class Acquisition(NamedTuple):
     best: Array | None  # the target to beat; None while no point is feasible
     constraints: tuple[gp.Model, ...] = ()  # each must come out below 0
     region: TrustRegion | None = None
+    front: FrontGain | None = None  # with several objectives, it takes the place of `best`
 
     def log_feasibility(self, points: Array) -> Array:
         """The log probability that each point meets the constraints and lies in the region."""
@@ -40,7 +42,9 @@ class Acquisition(NamedTuple):
     def log_value(self, prediction: gp.Prediction, log_feasibility: Array) -> Array:
         """Higher is better. With nothing to improve on, uncertainty stands in for improvement."""
         xp = namespace(prediction.mean)
-        if self.best is None:
+        if self.front is not None:
+            gain = self.front.log_expected(prediction.points)
+        elif self.best is None:
             gain = xp.log(xp.maximum(prediction.relative_variance, 1e-12)) / 2
         else:
             gain = gp.log_expected_improvement(self.model, prediction, self.best)

@@ -25,6 +25,7 @@ class Data(NamedTuple):
     targets: Array  # lower is better, on a scale of about 1
     live: Array  # which rows count
     groups: np.ndarray  # for each coordinate, the length scale that it shares
+    extra_noise: Array | None = None  # of each row, as a share of the variance
 
 
 class Model(NamedTuple):
@@ -40,7 +41,7 @@ class Model(NamedTuple):
     @property
     def fitted(self) -> Array:
         """The targets without their noise."""
-        return self.data.targets - self.noise * self.weights
+        return self.data.targets - _row_noise(self.data, self.noise) * self.weights
 
 
 class Prediction(NamedTuple):
@@ -84,6 +85,10 @@ def prior(groups: np.ndarray) -> np.ndarray:
     return np.log([_LENGTH * math.sqrt(count)] * count + [_NOISE])
 
 
+def _row_noise(data: Data, noise: Array) -> Array:
+    return noise if data.extra_noise is None else noise + data.extra_noise
+
+
 def _condition(data: Data, hyper: Array) -> tuple[Model, Array]:
     xp = namespace(data.points)
     inverse_lengths = xp.exp(-hyper[data.groups])
@@ -91,7 +96,10 @@ def _condition(data: Data, hyper: Array) -> tuple[Model, Array]:
     scaled = data.points * inverse_lengths[None]
     distance = _distances(scaled, scaled)
     covariance = xp.where(data.live[:, None] & data.live[None], _covariance(distance), 0)
-    whitener = _inverse_cholesky(covariance + xp.diag(xp.where(data.live, noise, 1))) * data.live[None]
+    whitener = (
+        _inverse_cholesky(covariance + xp.diag(xp.where(data.live, _row_noise(data, noise), 1)))
+        * data.live[None]
+    )
     whitened = whitener @ data.targets
     variance = (whitened @ whitened + 1e-2) / xp.maximum(data.live.sum(), 1).astype(whitened.dtype)
     return Model(data, inverse_lengths, noise, whitener, whitened @ whitener, variance), distance

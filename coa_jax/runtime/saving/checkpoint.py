@@ -39,6 +39,11 @@ class Checkpoint:
         self._failing = False
 
     @property
+    def header(self) -> dict:
+        """That of the file, until it is claimed."""
+        return self._saved.header if self._saved else {}
+
+    @property
     def seed(self) -> int | None:
         return self._saved.header["call"]["seed"] if self._saved else None
 
