@@ -65,6 +65,48 @@ def _run_arguments(add: Callable) -> None:
     add("--plot", "draw convergence to a .png, .svg or .pdf file", metavar="FILE")
 
 
+def _tune_arguments(add: Callable) -> None:
+    add("--command", 'the training script, as in "python train.py --lr {lr}"', required=True)
+    add(
+        "--param",
+        "one for each parameter, as in lr=1e-5:1:log, layers=1:8:int, drop=0:0.5:step=0.1 or opt=adam,sgd",
+        action="append",
+        required=True,
+        metavar="NAME=VALUES",
+    )
+    add(
+        "--metric",
+        "the value, from lines such as NAME=0.3; further ones are only recorded",
+        action="append",
+        required=True,
+        metavar="NAME",
+    )
+    add("--maximize", "look for the greatest value", action="store_true")
+    add("--trials", "how many settings to try (default: 100, or what --max-steps allows)", type=count)
+    add("--max-steps", "a limit on the values that all trials print together", type=count, metavar="N")
+    add("--max-time", "stop after this long", type=real, metavar="SECONDS")
+    add("--timeout", "the longest that one trial may take", type=real, metavar="SECONDS")
+    add("--no-prune", "let every trial run to its end", action="store_true")
+    add("--start", "values to try first", action="append", default=[], metavar="NAME=VALUE,...")
+    add("--workers", "trials at once, or -1 for one per core (default: 1)", type=integer, default=1)
+    add(
+        "--synchronous",
+        "run in generations, so that --seed repeats a search with workers",
+        action="store_true",
+    )
+    add("--seed", "repeats a result (default: drawn, and printed)", type=integer)
+    add(
+        "--out",
+        "the folder for the checkpoint, the logs and the CSV (default: coa-tune)",
+        default="coa-tune",
+        metavar="FOLDER",
+    )
+    add("--checkpoint", "save the search here, and resume from here, not in --out", metavar="FILE")
+    add("--csv", "write the trials here, not in --out", metavar="FILE")
+    add("--json", "print the summary as one JSON object", action="store_true")
+    add("--plot", "draw the trials to a .png, .svg or .pdf file", metavar="FILE")
+
+
 def _show_arguments(add: Callable) -> None:
     add("file", "a saved result, or the checkpoint of a search or a tuning, which may be running")
     add("--json", "print one JSON object and nothing else", action="store_true")
@@ -88,6 +130,7 @@ def _report_arguments(add: Callable) -> None:
 # Each has a module of its name, with a function `run`.
 _ACTIONS = {
     "run": ("Minimise a built-in problem, a Python function or an outside program.", _run_arguments),
+    "tune": ("Tune the named parameters of a training script in any language.", _tune_arguments),
     "show": ("Print and plot a saved result or a checkpoint.", _show_arguments),
     "study": ("Run many methods on many problems, or what is missing of that.", _study_arguments),
     "report": ("Write a study's statistics, tables and figures.", _report_arguments),

@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from collections.abc import Sequence
 
 _POSIX_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
 # A backslash is special only before a double quote. Single quotes count only around a whole word or
@@ -14,8 +15,11 @@ _EXPANSION = re.compile(r"`|\$\(|\$(?!\{x\})\{?[A-Za-z_]\w*\}?")
 _POINT_AS_A_WORD = re.compile(r"(?<!\S)\{x\}(?![^\s|&;<>)`])")
 
 
-def split(line: str, windows: bool = sys.platform == "win32") -> list[str]:
-    """The words, without their quotes. What only a shell would understand is refused."""
+def split(line: str, windows: bool = sys.platform == "win32", places: Sequence[str] = ()) -> list[str]:
+    """The words, without their quotes. What only a shell would understand is refused.
+
+    `places` are the names that stand in braces, if it is not the point `{x}` that does.
+    """
     quoted = _WINDOWS_QUOTED if windows else _POSIX_QUOTED
     bare = quoted.sub(lambda match: "\0" * len(match[0]), line)
     try:
@@ -25,7 +29,7 @@ def split(line: str, windows: bool = sys.platform == "win32") -> list[str]:
     if syntax := _shell_syntax(bare, windows):
         raise ValueError(
             f"the command runs without a shell, so its {syntax!r} would be an argument. "
-            f"Quote it if that is meant, or else name a shell: {_in_a_shell(line, bare, windows)}"
+            f"Quote it if that is meant, or else name a shell: {_in_a_shell(line, bare, windows, places)}"
         )
     return words
 
@@ -55,13 +59,18 @@ def _shell_syntax(bare: str, windows: bool) -> str | None:
             before, after = word[: operator.start()], word[operator.end() :]
             # As in --columns=a;b, --separator=; or a URL's query.
             in_a_value = before.endswith("=") or (after and re.search(r"=|://", before))
-            if (not in_a_value or before.endswith("{x}")) and not (windows and operator[0] == ";" and after):
+            if (not in_a_value or before.endswith("}")) and not (windows and operator[0] == ";" and after):
                 return operator[0]
     expansion = None if windows else _EXPANSION.search(bare)
     return expansion[0] if expansion else None
 
 
-def _in_a_shell(line: str, bare: str, windows: bool) -> str:
+def _in_a_shell(line: str, bare: str, windows: bool, places: Sequence[str]) -> str:
+    if used := [f"{{{name}}}" for name in places if f"{{{name}}}" in line]:
+        for number, place in enumerate(used, 1):
+            line = line.replace(place, f"%{number}" if windows else f'"${{{number}}}"')
+        shell = f"put {line} in a .bat file, and give it" if windows else f"sh -c {shlex.quote(line)} sh"
+        return " ".join([shell, *used])
     if windows:
         return "put the line in a .bat file, with %* for {x} (cmd's counterpart of sh -c)"
     for point in reversed(list(_POINT_AS_A_WORD.finditer(bare))):
