@@ -49,7 +49,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument(
         "--tuners", nargs="+", choices=TUNERS, default=[name for name in TUNERS if name != "GP"]
     )
-    parser.add_argument("--tasks", nargs="+", choices=tasks.TASKS, default=list(tasks.TASKS))
+    parser.add_argument("--tasks", nargs="+", choices=tasks.ALL, default=list(tasks.ALL))
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--budgets", nargs="+", type=int, choices=BUDGETS, default=BUDGETS)
     parser.add_argument("--out", type=Path, default=TABLE.path)
@@ -57,7 +57,10 @@ def main(arguments: list[str] | None = None) -> None:
     table = TABLE._replace(path=options.out)
     stored = store.read(table)
     for seed, name, tuner in itertools.product(range(options.seeds), options.tasks, options.tuners):
-        if missing := {budget for budget in options.budgets if Key(tuner, name, seed, budget) not in stored}:
+        if name not in tasks.TASKS and tuner not in ("coa.tune", "TPE"):
+            continue
+        budgets = [budget for budget in options.budgets if name in tasks.TASKS or budget <= 100]
+        if missing := {budget for budget in budgets if Key(tuner, name, seed, budget) not in stored}:
             losses = run(tuner, name, seed, missing)
             store.update(table, {Key(tuner, name, seed, n): [Run(float(f"{losses[n]:.6g}"))] for n in losses})
 

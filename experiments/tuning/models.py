@@ -24,7 +24,7 @@ SCALERS = {"standard": StandardScaler, "minmax": MinMaxScaler}
 
 
 @functools.cache
-def _folds(name):
+def folds(name):
     x, y = getattr(datasets, f"load_{name}")(return_X_y=True)
     if name == "diabetes":
         x, y = StandardScaler().fit_transform(x), (y - y.mean()) / y.std()
@@ -32,11 +32,11 @@ def _folds(name):
     return [(x[a], y[a], x[b], y[b]) for a, b in KFold(3, shuffle=True, random_state=0).split(x)]
 
 
-def _validate(model, data, loss, folds=3):
-    return np.mean([loss(model.fit(x, y), *held_out) for x, y, *held_out in _folds(data)[:folds]])
+def validate(model, data, loss, count=3):
+    return np.mean([loss(model.fit(x, y), *held_out) for x, y, *held_out in folds(data)[:count]])
 
 
-def _squared_error(model, x, y):
+def squared_error(model, x, y):
     return mean_squared_error(y, model.predict(x))
 
 
@@ -48,49 +48,47 @@ def _hinge_loss(model, x, y):
     return hinge_loss(y, model.decision_function(x))
 
 
-def _error_rate(model, x, y):
+def error_rate(model, x, y):
     return 1 - model.score(x, y)
 
 
 def svr(params):
-    return _validate(SVR(max_iter=20_000, **params), "diabetes", _squared_error)
+    return validate(SVR(max_iter=20_000, **params), "diabetes", squared_error)
 
 
 def mlp(params):
     model = MLPClassifier(max_iter=15, batch_size=32, random_state=0, **params)
-    return _validate(make_pipeline(StandardScaler(), model), "wine", _log_loss, folds=1)
+    return validate(make_pipeline(StandardScaler(), model), "wine", _log_loss, count=1)
 
 
 def knn(params):
     reduce = PCA(params.pop("n_components"), whiten=params.pop("whiten"), svd_solver="covariance_eigh")
     model = KNeighborsClassifier(algorithm="brute", **params)
-    return _validate(make_pipeline(reduce, model), "digits", _error_rate)
+    return validate(make_pipeline(reduce, model), "digits", error_rate)
 
 
 def svc(params):
     scaler = SCALERS[params.pop("scaler")]()
-    return _validate(make_pipeline(scaler, SVC(max_iter=20_000, **params)), "breast_cancer", _hinge_loss)
+    return validate(make_pipeline(scaler, SVC(max_iter=20_000, **params)), "breast_cancer", _hinge_loss)
 
 
 def boosting(params):
     model = HistGradientBoostingClassifier(max_iter=20, max_bins=32, random_state=0, **params)
-    return _validate(model, "breast_cancer", _log_loss, folds=1)
+    return validate(model, "breast_cancer", _log_loss, count=1)
 
 
 def sgd(params):
-    return _validate(
-        SGDRegressor(max_iter=10, tol=None, random_state=0, **params), "diabetes", _squared_error
-    )
+    return validate(SGDRegressor(max_iter=10, tol=None, random_state=0, **params), "diabetes", squared_error)
 
 
 def trees(params):
-    return _validate(ExtraTreesRegressor(15, random_state=0, **params), "diabetes", _squared_error, folds=1)
+    return validate(ExtraTreesRegressor(15, random_state=0, **params), "diabetes", squared_error, count=1)
 
 
 def kernel_ridge(params):
     scaler, classifier = SCALERS[params.pop("scaler")](), RidgeClassifier(params.pop("alpha"))
     model = make_pipeline(scaler, Nystroem(random_state=0, **params), classifier)
-    return _validate(model, "digits", _error_rate, folds=1)
+    return validate(model, "digits", error_rate, count=1)
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from experiments import store
 from experiments.markdown_table import markdown_table
 from experiments.tuning.benchmark import BUDGETS, TABLE, Key
 from experiments.tuning.models import MODELS
-from experiments.tuning.tasks import HELD_OUT, TASKS
+from experiments.tuning.tasks import CHOICES, HELD_OUT, NOISY, TASKS
 
 RIVALS = ["TPE", "CMA-ES", "Random"]
 
@@ -82,7 +82,22 @@ def task_table(results: store.Cells) -> str:
     return markdown_table(["Task", "Held out", *tuners, "Wins against TPE at 50, 100, 200"], rows)
 
 
-TABLES = (rank_table, duel_table, task_table)
+def choice_and_noise_table(results: store.Cells) -> str:
+    rows = []
+    for label, names in [
+        *((name, [name]) for name in CHOICES | NOISY),
+        ("Pipelines", CHOICES),
+        ("Noisy", NOISY),
+    ]:
+        pairs = [losses(results, ["coa.tune", "TPE"], names, budget) for budget in BUDGETS[:2]]
+        worst = [f"{each.max():.4g}" if len(names) == 1 else "" for each in pairs[0]]
+        rows.append([label, *(f"{wins(pair)} of {pair[0].size}" for pair in pairs), *worst])
+    return markdown_table(
+        ["Tasks", "Wins at 50", "Wins at 100", "Worst loss at 50", "TPE's worst at 50"], rows
+    )
+
+
+TABLES = (rank_table, duel_table, task_table, choice_and_noise_table)
 
 if __name__ == "__main__":
     stored = store.read(TABLE)

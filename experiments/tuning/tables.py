@@ -18,7 +18,7 @@ class Key(NamedTuple):
 
 
 class Node(NamedTuple):
-    """A branch has one for each point of its grid. The last parameter varies fastest."""
+    """A branch has one for each point of its grid, or each epoch there. The last index varies fastest."""
 
     log_loss: float  # in single precision
 
@@ -50,32 +50,34 @@ def _tabulate(loss, space, count):
         grid = [_levels(parameter, count) for parameter in ranges.values()]
         with warnings.catch_warnings(action="ignore"):  # poor settings do not converge
             losses = [loss(options | dict(zip(ranges, at, strict=True))) for at in itertools.product(*grid)]
-        yield [Node(value) for value in np.log(losses).astype(np.float32)]
+        logs = np.log(losses).astype(np.float32)
+        yield [Node(value) for value in (logs if logs.ndim == 1 else logs.round(4).ravel())]
 
 
 def _scaled(parameter, value):
     return np.log(value) if parameter.log else value
 
 
-def tabulated(name, loss, space, count):
-    """A stand-in for `loss` that costs microseconds. Its table is made on first use."""
+def tabulated(name, loss, space, count, table=None):
+    """A stand-in for `loss`, which may give a curve, that costs microseconds. It is made on first use."""
+    table = table or TABLE
 
     @functools.cache
     def interpolators():
-        if Key(name, 0) not in store.read(TABLE):
+        if Key(name, 0) not in store.read(table):
             store.update(
-                TABLE, {Key(name, k): nodes for k, nodes in enumerate(_tabulate(loss, space, count))}
+                table, {Key(name, k): nodes for k, nodes in enumerate(_tabulate(loss, space, count))}
             )
-        stored, found = store.read(TABLE), []
+        stored, found = store.read(table), []
         for branch, (options, ranges) in enumerate(_branches(space)):
             grid = [_scaled(parameter, _levels(parameter, count)) for parameter in ranges.values()]
-            values = np.array(stored[Key(name, branch)], np.float32).reshape([len(levels) for levels in grid])
+            values = np.array(stored[Key(name, branch)], np.float32).reshape([*map(len, grid), -1])
             between = RegularGridInterpolator(grid, values.astype(float), bounds_error=False, fill_value=None)
             found.append((options.items(), ranges, between))
         return found
 
     def look_up(params):
         ranges, between = next(rest for options, *rest in interpolators() if options <= params.items())
-        return float(np.exp(between([_scaled(ranges[name], params[name]) for name in ranges])[0]))
+        return np.exp(between([_scaled(ranges[name], params[name]) for name in ranges])[0]).squeeze().tolist()
 
     return look_up

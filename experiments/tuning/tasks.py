@@ -10,6 +10,7 @@ import numpy as np
 
 from experiments.tuning import functions, tables
 from experiments.tuning.models import MODELS
+from experiments.tuning.pipelines import PIPELINES
 
 
 class Task(NamedTuple):
@@ -19,8 +20,9 @@ class Task(NamedTuple):
 
 
 def _model(name):
-    loss = tables.tabulated(name, *MODELS[name])
-    return lambda rng: (MODELS[name][1], loss)
+    model = (MODELS | PIPELINES)[name]
+    loss = tables.tabulated(name, *model)
+    return lambda rng: (model[1], loss)
 
 
 def _rough(name):
@@ -50,6 +52,10 @@ def _unreliable(value, rng):
 
 def _jittery(value, rng):
     return value * math.exp(0.03 * rng.standard_t(3))
+
+
+def _scattered(value, rng):
+    return value * rng.lognormal(0, 0.1)
 
 
 def _models(*names):
@@ -84,11 +90,18 @@ HELD_OUT = _models(
 
 
 TASKS = DEVELOPMENT | HELD_OUT
+# Two kinds that get tables of their own. The first two pipelines served development.
+CHOICES = _models(*PIPELINES)
+NOISY = {
+    f"{name}-noisy": (_model(name), _scattered)
+    for name in ("svc-cancer", "boosting-cancer", "kernel-ridge-digits", "optax-mlp-digits")
+}
+ALL = TASKS | CHOICES | NOISY
 
 
 def make(name, seed):
     """A seed fixes the task's optimum and its noise, so every tuner meets the same ones."""
-    build, disturb = TASKS[name]
+    build, disturb = ALL[name]
     rng = np.random.default_rng([seed, *name.encode()])
     space, loss = build(rng)
     observe = functools.partial(disturb, rng=rng)

@@ -41,7 +41,7 @@ def _tune(objective, space, trials, seed):
     ]
 
 
-def _coa_sampler(seed):
+def coa_sampler(seed):
     from coa_jax.optuna import COASampler
 
     return COASampler(seed=seed)
@@ -66,7 +66,7 @@ def _gp(seed):
 
 TUNERS = {
     "coa.tune": _tune,
-    "COASampler": _in_optuna(_coa_sampler),
+    "COASampler": _in_optuna(coa_sampler),
     "TPE": _in_optuna(lambda seed: samplers.TPESampler(seed=seed)),
     "TPE, univariate": _in_optuna(lambda seed: samplers.TPESampler(seed=seed, multivariate=False)),
     "TPE, grouped": _in_optuna(lambda seed: samplers.TPESampler(seed=seed, multivariate=True, group=True)),

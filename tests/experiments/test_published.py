@@ -7,7 +7,7 @@ from experiments import compare_with_paper, paper_runs, store
 from experiments.auto import report as auto_report
 from experiments.baselines import compare as baselines
 from experiments.quality import compare, entrants, runs
-from experiments.tuning import benchmark, report
+from experiments.tuning import benchmark, report, training_report
 from tests.helpers import ROOT
 
 
@@ -29,7 +29,7 @@ def baseline_tables():
 
 def tuning_tables():
     stored = store.read(benchmark.TABLE)
-    return [make(stored) for make in report.TABLES]
+    return [make(stored) for make in report.TABLES] + [make() for make in training_report.TABLES]
 
 
 @pytest.mark.parametrize("make", [paper_tables, auto_tables, quality_tables, baseline_tables, tuning_tables])

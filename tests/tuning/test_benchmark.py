@@ -7,17 +7,44 @@ import pytest
 
 import coa_jax as coa
 from experiments import store
-from experiments.tuning import benchmark, tables
+from experiments.tuning import benchmark, curves, fronts, pruning, runner, tables, uneven
 from experiments.tuning.models import MODELS
+from experiments.tuning.pipelines import PIPELINES
 
 
 def test_the_tables_hold_the_models_own_losses():
-    assert {key.model for key in store.read(tables.TABLE)} == set(MODELS)
-    for name, (loss, space, count) in MODELS.items():
+    assert {key.model for key in store.read(tables.TABLE)} == {*MODELS, *PIPELINES}
+    for name, (loss, space, count) in (MODELS | PIPELINES).items():
         *_, (options, ranges) = tables._branches(space)
         params = options | {key: tables._levels(parameter, count)[1] for key, parameter in ranges.items()}
         with warnings.catch_warnings(action="ignore"):
             assert tables.tabulated(name, loss, space, count)(params) == pytest.approx(loss(params), rel=0.03)
+
+
+def test_the_recorded_curves_are_the_models_own_and_some_cross():
+    for name, (curve, space, count) in curves.MODELS.items():
+        *_, (options, ranges) = tables._branches(space)
+        params = options | {key: tables._levels(parameter, count)[1] for key, parameter in ranges.items()}
+        with warnings.catch_warnings(action="ignore"):
+            assert curves.make(name, 0)[1](params) == pytest.approx(curve(params), rel=0.03)
+    stored = store.read(curves.TABLE)
+    grids = [np.reshape(nodes, (-1, curves.EPOCHS)) for nodes in stored.values()]
+    assert sum(grid[:, 2].argmin() != grid[:, -1].argmin() for grid in grids) > len(grids) / 2
+
+
+@pytest.mark.parametrize(
+    ("module", "tuner", "task"),
+    [
+        (pruning, "TPE, Hyperband", "exponential"),
+        (fronts, "NSGA-II", "concave"),
+        (uneven, "asynchronous", "cliff"),
+    ],
+)
+def test_each_benchmark_of_training_stores_its_run(tmp_path, module, tuner, task):
+    table = module.TABLE._replace(path=tmp_path / "runs.csv")
+    runner.main("", table, module.run, [tuner], [task], seeds=1, arguments=[])
+    ((key, [run]),) = store.read(table).items()
+    assert key in store.read(module.TABLE) and 0 < run[0] < 10
 
 
 def test_a_new_model_is_tabulated_once(tmp_path, monkeypatch):
