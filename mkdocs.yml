@@ -80,6 +80,10 @@ nav:
           - how-to/scipy.md
       - Tune:
           - how-to/tune.md
+          - how-to/prune.md
+          - how-to/long-tuning.md
+          - how-to/tune-trade-offs.md
+          - how-to/tune-a-script.md
           - Train many models in one vmap: how-to/tune-in-vmap.md
           - how-to/optuna.md
           - how-to/sklearn.md
@@ -109,6 +113,7 @@ nav:
           - reference/coa-plus.md
       - Tuning:
           - tune and its spaces: reference/tuning.md
+          - Tuner: reference/tuner.md
           - COASampler: reference/optuna.md
           - COASearchCV: reference/sklearn.md
       - Tools:
@@ -123,6 +128,7 @@ nav:
       - measurements/noise.md
       - measurements/optima.md
       - measurements/tuning.md
+      - measurements/training.md
       - measurements/baselines.md
       - measurements/reproduction.md
   - Project:

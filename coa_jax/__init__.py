@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from coa_jax.problem.parameters import Choice, Float, Int
     from coa_jax.problem.per_run import PerRun
     from coa_jax.tuning.tune import tune
+    from coa_jax.tuning.tuner import Tuner
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "ParetoResult",
     "PerRun",
     "Result",
+    "Tuner",
     "benchmarks",
     "init",
     "load",
@@ -62,6 +64,7 @@ _HOMES = {
     "ParetoResult": "api.front.result",
     "PerRun": "problem.per_run",
     "Result": "api.result",
+    "Tuner": "tuning.tuner",
     "init": "api.pure",
     "load": "loading",
     "maximize": "api.maximize",

@@ -5,8 +5,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from coa_jax.api import result_file
 from coa_jax.api.front.result import ParetoResult
 from coa_jax.api.front.salvage import salvage_front
@@ -15,12 +13,8 @@ from coa_jax.api.reporting import History
 from coa_jax.api.result import Result
 from coa_jax.api.salvage import salvage
 from coa_jax.runtime import files
-from coa_jax.runtime.saving import plain, storage
-from coa_jax.tuning import stored
-from coa_jax.tuning.result import Trial, TuningResult
-from coa_jax.tuning.trial_log import TrialLog
-
-_OF_VERSION_1 = "A file of 0.1.0 does not say why it ended, and holds each option of a Choice as its index."
+from coa_jax.runtime.saving import storage
+from coa_jax.tuning import reporting as tunings
 
 
 def load(path: str | os.PathLike) -> Any:
@@ -30,7 +24,7 @@ def load(path: str | os.PathLike) -> Any:
 
     Args:
         path: What `Result.save` or `TuningResult.save` wrote, the `checkpoint` of `minimize`, `maximize`,
-            `pareto` or `tune`, or what `Optimizer.save` wrote.
+            `pareto` or `tune`, or what `Optimizer.save` or `Tuner.save` wrote.
 
     Returns:
         A `Result`, for several objectives a `ParetoResult`, or for a tuning a `TuningResult`.
@@ -55,7 +49,7 @@ def load(path: str | os.PathLike) -> Any:
             fields["history"] = History(*fields["history"])
             return Result(**fields)
         if "tuning" in header or header.get("call", {}).get("function") == "tune":
-            return _tuning(header, arrays)
+            return tunings.load(header, arrays)
         return _optimizer(path, header) or _salvaged(header, arrays)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"cannot load {path}: it is damaged ({error!r})") from error
@@ -72,20 +66,3 @@ def _optimizer(path: Path, header: dict) -> Result | None:
         with contextlib.suppress(ValueError, RuntimeError):
             return Optimizer.load(path).result
     return None
-
-
-def _tuning(header: dict, arrays: storage.Arrays) -> TuningResult:
-    facts = header.get("call", {}) | header.get("tuning", {})
-    if "space" in header:
-        space = stored.decode_space(header["space"])
-    else:
-        names = facts["parameters"]
-        space = stored.guess_space(names, arrays.get("settings", np.zeros((0, len(names)))))
-    log = TrialLog(space)
-    if arrays:
-        log.restore(arrays)
-    trials = [Trial(**each | {"params": plain.decode(each["params"])}) for each in header.get("trials", [])]
-    if "tuning" not in header:
-        facts |= {"success": log.has_a_value and not log.waiting, "message": _OF_VERSION_1}
-    ending = {name: facts[name] for name in ("success", "message", "direction", "seed")}
-    return TuningResult(trials=trials or log.trials(), _space=space, **ending)

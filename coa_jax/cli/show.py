@@ -1,14 +1,12 @@
 """`coa show`."""
 
 import argparse
-import dataclasses
 from pathlib import Path
 
 from coa_jax.api.front.result import ParetoResult
 from coa_jax.api.result import Result
-from coa_jax.cli import figures, fronts, summary
+from coa_jax.cli import figures, fronts, summary, trials
 from coa_jax.loading import load
-from coa_jax.tuning.result import TuningResult
 
 
 def run(options: argparse.Namespace) -> int:
@@ -16,7 +14,7 @@ def run(options: argparse.Namespace) -> int:
     result = load(options.file)
     if options.json:
         readers: dict = {Result: summary.of_result, ParetoResult: fronts.of_result}
-        print(summary.as_json(readers.get(type(result), _of_tuning)(result)))
+        print(summary.as_json(readers.get(type(result), trials.facts)(result)))
     else:
         print(result)
     if figure is not None and isinstance(result, ParetoResult):
@@ -25,9 +23,3 @@ def run(options: argparse.Namespace) -> int:
         result.plot(figure.subplots()).set_title(Path(options.file).name, parse_math=False)
         figure.savefig(options.plot)
     return 0
-
-
-def _of_tuning(result: TuningResult) -> dict:
-    names = ("direction", "seed", "success", "message", "best_value", "best_params")
-    trials = [dataclasses.asdict(trial) for trial in result.trials]
-    return {name: getattr(result, name) for name in names} | {"trials": trials}
