@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 import coa_jax as coa
 from coa_jax.core import search
 from coa_jax.core.score import Measurement
+from coa_jax.methods.auto.noisy import NoisyAuto
+from coa_jax.methods.large.method import LargeAuto
 from tests.helpers import Recorder
 from tests.methods import plain_differential, plain_swarms
 from tests.methods.plain_coa import table_of_words
@@ -99,9 +101,15 @@ def check_every_claim(result, record, ends, tolerance):
     close(best, np.minimum.accumulate(values)[nfev - 1])
 
 
+# What `auto` becomes for other problems. The last has no constraints, which would leave it one engine.
+ENGINES = {"auto, noisy": NoisyAuto(), "auto, large": LargeAuto()}
+
+
 def state_layout(name):
-    plan = plan_for(name, 600)
-    start = partial(search.start, search.Evaluate(lambda x, _: Measurement(lopsided(x), x[:, 0] ** 2)))
+    plan = plan_for(name.partition(",")[0], 600)
+    plan, constrained = plan._replace(method=ENGINES.get(name, plan.method)), name != "auto, large"
+    evaluate = search.Evaluate(lambda x, _: Measurement(lopsided(x), x[:, 0] ** 2 if constrained else None))
+    start = partial(search.start, evaluate)
     leaves = jax.tree.leaves_with_path(jax.eval_shape(start, plan, 0).state)
     return " ".join(
         f"{jax.tree_util.keystr(path)[1:]}:{leaf.dtype}{list(leaf.shape)}" for path, leaf in leaves
@@ -172,4 +180,4 @@ def test_the_state_is_that_of_stored_checkpoints(x64, name):
 
 
 def test_every_method_has_a_layout_on_record():
-    assert LAYOUTS.keys() == coa.METHODS.keys()
+    assert LAYOUTS.keys() == coa.METHODS.keys() | ENGINES.keys()
