@@ -22,7 +22,10 @@ _THROW = (
     "coa: Equinox raised this at one of the points. If it comes from diffrax, Optimistix or Lineax, pass "
     "throw=False to the solve, and return NaN where its result is not successful; the search then goes on"
 )
-_KEYED = "coa: with keyed=True, the objective is called as fun(x, key, *args)"
+_KEYED = (
+    "coa: with keyed=True, the objective is called as fun(x, key, *args). "
+    "NumPy takes the key as np.random.default_rng(np.asarray(jax.random.key_data(key)))"
+)
 _NO_ARGS = "coa: a constraint gets only x, not args. If it needs them, return it in an Evaluation"
 
 
@@ -46,11 +49,7 @@ def explains_errors(*, traceable: bool) -> Callable[[Callable[P, T]], Callable[P
                     error.add_note(_THROW)
                 if kwargs.get("constraints") and "required positional argument" in str(error):
                     error.add_note(_NO_ARGS)
-                if (
-                    kwargs.get("keyed")
-                    and isinstance(error, TypeError)
-                    and "positional argument" in str(error)
-                ):
+                if _is_about_a_key(error, bool(kwargs.get("keyed"))):
                     error.add_note(_KEYED)
                 raise
 
@@ -65,6 +64,15 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("coa_jax."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+def _is_about_a_key(error: Exception, keyed: bool) -> bool:
+    if not isinstance(error, TypeError):
+        return False
+    return any(
+        word in str(error)
+        for word in (("positional argument", "key", "Key") if keyed else ("argument: 'key'",))
+    )
 
 
 def _holds_tracers(tree: Any) -> bool:

@@ -20,6 +20,7 @@ def of_call(objective: Objective, setup: Setup) -> dict:
         "direction": objective.direction
         if isinstance(objective.direction, str)
         else list(objective.direction),
+        **of_noise(plan),  # before the method, which they can change
         "args": checksum([objective.args, bound_arguments(objective.fun)]),
         "dtype": setup.dtype.name,
         "integrality": checksum(plan.box.whole),
@@ -31,7 +32,6 @@ def of_call(objective: Objective, setup: Setup) -> dict:
         "x0": checksum(plan.x0),
         "constraints": of_constraints(objective.constraints),
         "polish": setup.polish_evals > 0,
-        **of_noise(plan),
     }
 
 

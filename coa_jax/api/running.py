@@ -104,7 +104,9 @@ def _search(
         infos = driver.infos(outcome.ledger)
         make = make_front if objective.several else make_result
         result = make(outcome, setup, infos, placement.loop, placement.reason, objective.direction)
-        unflagged = driver.seems_noisy and setup.plan.noisy is None and not objective.several
+        unflagged = (
+            (driver.seems_noisy or placement.is_impure) and setup.plan.noisy is None and not objective.several
+        )
         return dataclasses.replace(result, _seems_noisy=True) if unflagged else result
 
     def report(stop: Status) -> Result | None:

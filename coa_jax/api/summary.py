@@ -26,6 +26,8 @@ _MESSAGES = {
 }
 _NOTHING_IN_TIME = "The time limit, max_time, was reached before any evaluation had finished."
 _NEAR_MISS = 1e-3
+_CUT_OFF = (Status.TIME, Status.CALLBACK, Status.INTERRUPTED, Status.ERROR)
+_MOST_LINES = 12  # of a printed x
 
 
 def message(result: Any) -> str:
@@ -46,7 +48,8 @@ def as_text(result: Any) -> str:
     if remarks:
         rows["fun"] += f" ({'; '.join(remarks)})"
     with np.printoptions(precision=6, threshold=8, edgeitems=3, linewidth=100):
-        rows["x"] = str(_shortened(best))
+        lines = str(_shortened(best)).split("\n")
+    rows["x"] = "\n".join(lines[:_MOST_LINES] + [" ..."] * (len(lines) > _MOST_LINES))
     if best.maxcv > 0:
         rows["maxcv"] = f"{best.maxcv:.3g}"
     rows |= {"nfev": best.nfev, "nit": best.nit, "seed": result.seed}
@@ -70,6 +73,10 @@ def advise(result: Any) -> str:
     """What to try: after signs of noise, a near miss of the constraints, or a limit that came too soon."""
     if result._seems_noisy:
         return "The objective seems to be noisy, so fun is a lucky draw, and optimistic. Pass noisy=True."
+    if result.fun_error is not None and np.isin(result.status, _CUT_OFF).any():
+        return (
+            "x is from the last assessment, up to half of the search ago. Only max_evals ends on a fresh one."
+        )
     if np.all(result.status == Status.INFEASIBLE) and np.min(result.maxcv) < _NEAR_MISS:
         return "If an equality is noisier than its tolerance of 1e-6, rescale it or give it a band."
     cut = np.isin(result.status, (Status.BUDGET, Status.TIME))

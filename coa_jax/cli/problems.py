@@ -1,6 +1,7 @@
 """From the words of a command line to a function and its bounds."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,6 +45,8 @@ def choose(options: argparse.Namespace) -> Problem:
             raise ValueError(
                 'with --keyed, the command must say where the seed goes, as in "./simulate {x} {seed}"'
             )
+        if "{seed}" in options.command and not options.keyed:
+            print("coa: {seed} is passed on as it is; --keyed puts a number in its place", file=sys.stderr)
         return Problem(options.command, command, _spread(bounds, dim))
     if name is not None and ".py" in name:
         return Problem(name, _load(name), _spread(bounds, dim))

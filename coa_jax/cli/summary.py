@@ -131,6 +131,8 @@ def as_text(facts: dict[str, Any]) -> str:
         if facts["best_error"] is not None:
             rows["best"] = with_error(facts["best"], facts["best_error"])
         rows |= {"spread": f"{facts['std']:.4g} (standard deviation)", "worst": f"{facts['worst']:.10g}"}
+        if facts["best_error"] is not None and found == 1:  # they would repeat it, with false digits
+            rows = {name: text for name, text in rows.items() if name in ("optimum", "best")}
         shown = [f"{value:.8g}" for value in facts["best_x"][:10]]
         rows["best x"] = " ".join(shown) + (" ... (--json has all)" if facts["dim"] > len(shown) else "")
     rows |= costs(facts)

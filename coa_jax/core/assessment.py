@@ -17,7 +17,7 @@ from coa_jax.methods.parts import ordering
 from coa_jax.methods.parts.indexing import choose, count_up, take, when
 
 _CANDIDATES = 3
-_SPACING = 20  # evaluations of the search for each one of a routine assessment
+_SPACING = 20  # evaluations of the search for each one of a routine assessment, at most
 _LEAST_ROUTINE, _LEAST_THOROUGH = 18, 60  # evaluations, of which half go to the race
 SIGNIFICANT = 2  # standard errors
 
@@ -39,11 +39,12 @@ class Tally(NamedTuple):
     mean: Array
     squares: Array  # of the deviations from it
     violation: Array  # the greatest, or −1 before any is known
+    lead: Array  # of the draws that were feasible, over those that were not
 
     @classmethod
     def blank(cls, dtype: Any) -> "Tally":
         none, zero = jnp.zeros(_CANDIDATES + 1, jnp.int32), jnp.zeros(_CANDIDATES + 1, dtype)
-        return cls(none, none, zero, zero, zero - 1)
+        return cls(none, none, zero, zero, zero - 1, none)
 
     def add(self, scores: Score, belongs: Array) -> "Tally":
         """`belongs` flags the rows of each column. By the pairwise update of Chan, Golub and LeVeque."""
@@ -56,22 +57,27 @@ class Tally(NamedTuple):
         squares = (jnp.where(counts, values - mean[None], 0) ** 2).sum(0)
         share = added.astype(dtype) / jnp.maximum(self.draws + added, 1).astype(dtype)
         shift = jnp.where(self.draws > 0, mean - self.mean, 0)
-        violation = self.violation
+        violation, lead = self.violation, self.lead
         if scores.violation is not None:
             known = belongs & jnp.isfinite(scores.violation)[:, None]
             violation = jnp.maximum(violation, jnp.where(known, scores.violation[:, None], -1).max(0))
+            lead += jnp.where(known, jnp.where(scores.violation[:, None] > 0, -1, 1), 0).sum(
+                0, dtype=jnp.int32
+            )
         return Tally(
             draws=self.draws + added,
             failures=self.failures + (belongs & ~counts).sum(0, dtype=jnp.int32),
             mean=jnp.where(self.draws > 0, self.mean + share * shift, mean),
             squares=self.squares + squares + shift**2 * share * self.draws.astype(dtype),
             violation=violation,
+            lead=lead,
         )
 
     def scores(self, constrained: bool) -> Score:
-        """A point that mostly fails has no value."""
+        """A point that mostly fails has no value, and one that mostly meets the constraints is feasible."""
         value = jnp.where(self.draws >= jnp.maximum(self.failures, 1), self.mean, jnp.nan)
-        return Score(value, jnp.where(self.violation < 0, jnp.inf, self.violation) if constrained else None)
+        violation = jnp.where(self.violation < 0, jnp.inf, jnp.where(self.lead > 0, 0, self.violation))
+        return Score(value, violation if constrained else None)
 
     @property
     def errors(self) -> Array:
@@ -84,6 +90,7 @@ class Assessment(NamedTuple):
 
     candidates: Array
     begun: Array  # as a count of evaluations
+    earlier_end: Array  # that of the one before
     length: Array
     thorough: Array  # whether it is long enough to end a run
     tally: Tally
@@ -95,7 +102,9 @@ class Assessment(NamedTuple):
     def blank(cls, ledger: Ledger) -> "Assessment":
         zero, unknown = jnp.int32(0), jnp.full_like(ledger.score.value, jnp.nan)
         candidates, tally = jnp.tile(ledger.x, (_CANDIDATES, 1)), Tally.blank(ledger.x.dtype)
-        return cls(candidates, zero, zero, zero > 0, tally, unknown, ordering.failed(ledger.score), unknown)
+        return cls(
+            candidates, zero, zero, zero, zero > 0, tally, unknown, ordering.failed(ledger.score), unknown
+        )
 
     def is_under_way(self, ledger: Ledger) -> Array:
         return ledger.nfev < self._end
@@ -145,7 +154,8 @@ class Assessment(NamedTuple):
         """The next one, if it is due. What `would_stop` the run must first be confirmed by a thorough one."""
         left, kept = budget - ledger.nfev, reserve(budget)
         routine = jnp.maximum(_root(ledger.nfev), _LEAST_ROUTINE)
-        is_time = (self.length == 0) | (ledger.nfev - self._end >= _SPACING * routine)
+        spacing = jnp.clip(self._end, 3 * routine, _SPACING * routine)  # early gains come fast
+        is_time = (self.length == 0) | (ledger.nfev - self._end >= spacing)
         thorough = (left <= kept) | (would_stop & ~self.thorough)
         length = jnp.where(thorough, jnp.maximum(3 * routine, _LEAST_THOROUGH), routine)
         due = ~self.is_under_way(ledger) & (left > 0) & (thorough | (is_time & (left >= kept + 3 * routine)))
@@ -154,6 +164,7 @@ class Assessment(NamedTuple):
             return self._replace(
                 candidates=jnp.concatenate([recommend(), ledger.x[None]]),
                 begun=ledger.nfev,
+                earlier_end=self._end,
                 length=jnp.where(left - length <= kept, left, length),
                 thorough=thorough,
                 tally=Tally.blank(ledger.x.dtype),

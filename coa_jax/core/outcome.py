@@ -76,9 +76,10 @@ def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
     gain, generations = convergence.late_gain(run.ledger)
     if plan.tol is None:  # a method may have started afresh since it converged
         converged |= (gain <= within) & (generations >= _QUIET_GENERATIONS) & (run.ledger.improved_at > 0)
-    if (error := run.error) is not None:
-        converged = convergence.is_steady(run.ledger, within - SIGNIFICANT * error)
-        within = jnp.maximum(within, 3 * SIGNIFICANT * error)  # the earlier mean had fewer draws
+    if (last := run.assessment) is not None:
+        converged = convergence.is_steady(run.ledger, within - SIGNIFICANT * last.error)
+        within = jnp.maximum(within, 3 * SIGNIFICANT * last.error)  # the earlier mean had fewer draws
+        gain = jnp.where(last.earlier_end > run.ledger.nfev // 3 * 2, gain, 0)  # or it is no late one
     if run.ledger.score.violation is not None:
         converged &= run.ledger.score.violation == 0
     return Outcome(
@@ -93,7 +94,7 @@ def outcome(plan: Plan, stop: Any, run: Run) -> Outcome:
         late_gain=jnp.where(gain > within, gain, 0),
         spent_by_engine=plan.method.spent_by_engine(run.state),
         hits=run.hits,
-        error=error,
+        error=run.error,
     )
 
 

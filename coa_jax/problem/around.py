@@ -1,6 +1,7 @@
 """Variables without a box: where they start, and how far apart."""
 
 import reprlib
+import sys
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
@@ -97,7 +98,7 @@ def _limits(around: Around) -> dict[str, Any]:
     return {"low": around.low, "high": around.high}
 
 
-def _are_searched(tree: Any) -> list[bool]:
+def _are_searched(tree: Any, in_model: bool = False) -> list[bool]:
     """For each leaf. In a model, which is callable, the other numbers are settings and counters."""
 
     def has_type(leaf: Any, *kinds: type) -> bool:
@@ -108,14 +109,26 @@ def _are_searched(tree: Any) -> list[bool]:
         )
         return any(jax.dtypes.issubdtype(dtype, kind) for kind in kinds)
 
+    def stops(node: Any) -> bool:
+        return is_array(node) or _is_a_statistic(node) or (callable(node) and not in_model)
+
     flags = []
-    for node in jax.tree.leaves(tree, lambda node: callable(node) or is_array(node)):
-        if callable(node):
-            parts = jax.tree.leaves(node, is_array)
-            flags += [hasattr(leaf, "dtype") and has_type(leaf, jnp.floating) for leaf in parts]
+    for node in jax.tree.leaves(tree, stops):
+        if _is_a_statistic(node):
+            flags += [False] * len(jax.tree.leaves(node, is_array))
+        elif in_model:
+            flags.append(hasattr(node, "dtype") and has_type(node, jnp.floating))
+        elif callable(node):
+            flags += _are_searched(node, in_model=True)
         else:
             flags.append(has_type(node, jnp.floating, jnp.signedinteger))
     return flags
+
+
+def _is_a_statistic(node: Any) -> bool:
+    """Whether Flax keeps it in a model, but does not train it."""
+    nnx = sys.modules.get("flax.nnx")
+    return nnx is not None and isinstance(node, nnx.Variable) and not isinstance(node, nnx.Param)
 
 
 def _type_of(number: Any) -> Any:

@@ -117,6 +117,8 @@ def _with_dicts(tree: Any) -> Any:
 
 
 def _hint(node: Any) -> str:
+    if node is None:
+        return "; without a box, use Around(centre, spread)"
     if isinstance(node, Parameter):
         return "; put it in a list or a dict"
     if dataclasses.is_dataclass(node):

@@ -25,6 +25,10 @@ class Placement(NamedTuple):
     reason: str = ""  # why not compiled, or why not in the precision asked for
 
     @property
+    def is_impure(self) -> bool:
+        return self.reason.endswith(_IMPURE.removeprefix("the objective"))
+
+    @property
     def loop(self) -> str:
         return "compiled" if self.traced else "host"
 

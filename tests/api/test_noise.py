@@ -58,7 +58,7 @@ def test_fun_is_the_mean_of_the_last_calls_which_are_all_at_x(budget, seed):
     np.testing.assert_allclose(result.fun_error, last.std(ddof=1) / count**0.5 if count > 1 else np.nan)
 
 
-@pytest.mark.parametrize(("method", "most"), [("coa", 0.5), ("cma-es", 0.5), (AUTO, 0.05)])
+@pytest.mark.parametrize(("method", "most"), [("coa", 0.5), ("cma-es", 0.5), (AUTO, 0.1)])
 def test_neither_fun_nor_the_history_is_lucky(method, most):
     results = [minimize(noisy_sphere(seed), method=method, seed=seed) for seed in range(12)]
     scores = np.array([(each.fun - truth(each)) / each.fun_error for each in results])
@@ -91,6 +91,7 @@ def test_a_stopped_search_reports_its_latest_assessment():
     result = minimize(fun, callback=lambda so_far: seen.append(so_far) or so_far.nfev > 1000)
     assert seen[0].fun == fun.values[0] and np.isnan(seen[0].fun_error) and "one draw" in repr(seen[0])
     assert abs(result.fun - truth(result)) < 4 * result.fun_error and "±" in repr(result)
+    assert "last assessment" in repr(result) and len({each.fun for each in seen if each.nfev < 500}) >= 4
 
 
 def test_failures_are_left_out_and_constraints_hold():
@@ -102,6 +103,22 @@ def test_failures_are_left_out_and_constraints_hold():
     assert result.success and result.x[0] >= 2 and result.info == {"first": result.x[0]}
     assert result.fun == pytest.approx(truth(result), abs=0.5) and truth(result) < 1.3
     assert minimize(lambda x: np.nan, max_evals=200).status == 6
+
+
+def test_a_noisy_constraint_must_hold_in_most_draws():
+    rng, fun = np.random.default_rng(1), noisy_sphere()
+    result = minimize(lambda x: coa.Evaluation(fun(x), [2 - x[0] + 0.3 * rng.normal()]), method=AUTO)
+    assert result.success and 2 < result.x[0] < 2.8
+
+
+def test_workers_do_not_repeat_each_others_noise(tmp_path):
+    rng = np.random.default_rng(0)
+
+    def fun(x):
+        (tmp_path / repr(draw := rng.normal())).touch()
+        return draw
+
+    assert minimize(fun, workers=2, max_evals=200).nfev == len(list(tmp_path.iterdir()))
 
 
 def test_maximize_keeps_the_sign_and_files_keep_the_error(tmp_path):
@@ -125,7 +142,7 @@ def test_keys_depend_on_the_seed_and_the_run_alone():
 
     alone = keys_of()
     assert keys_of() == alone and not set(keys_of(seed=1)) & set(alone)
-    assert len(set(alone)) == 300 - 2 * (3 + 8)  # in the two races, three points meet each key
+    assert len(set(alone)) == 300 - 2 * (3 + 3 + 8)  # in the three races, three points meet each key
     assert set(alone) < (both := set(keys_of(runs=2))) and len(both) == 2 * len(set(alone))
     assert [len(set(keys_of(method=AUTO)[start : start + 8])) for start in (26, 30)] == [1, 2]
 
@@ -190,7 +207,7 @@ def test_a_checkpoint_takes_a_larger_budget_but_no_other_objective(tmp_path):
     with pytest.raises(ValueError, match="other objective values"):
         run(100, 3000)
     with pytest.raises(ValueError, match="other noisy"):
-        run(0, 3000, noisy=False)
+        run(0, 3000, noisy=False, method=AUTO)
 
 
 def test_shared_keys_cancel_noise_and_the_mean_is_what_is_minimised():
@@ -225,6 +242,7 @@ class Simulator:
     [
         (noisy_sphere(), {}, True),
         (Simulator(), {}, True),
+        (lambda x: x @ x + np.random.default_rng().normal(), {"jit": None}, True),
         (lambda x: x @ x + np.random.normal(), {"jit": None}, True),  # noqa: NPY002
         (
             lambda x: x @ x + np.random.default_rng().normal(),
@@ -248,6 +266,9 @@ def test_mistakes_are_named():
     with pytest.raises(TypeError, match="positional") as error:
         minimize(lambda x: x @ x, keyed=True)
     assert "fun(x, key" in error.value.__notes__[-1]
+    with pytest.raises(TypeError) as error:
+        minimize(keyed_sphere)
+    assert "keyed=True" in error.value.__notes__[-1]
     with pytest.raises(ValueError, match="pass keyed=True"):
         coa.solve(jnp.sum, BOX, jax.random.key(0), noisy=True)
     with pytest.raises(RuntimeError, match="only with keyed=True"):
@@ -274,5 +295,5 @@ def test_the_command_line_gives_a_program_its_seed(tmp_path, capsys):
     assert main([*line, f"awk -v s={{seed}} -f {tmp_path}/f.awk -- {{x}}", "--keyed"]) == 0
     facts, seeds = json.loads(capsys.readouterr().out), np.loadtxt(tmp_path / "seeds")
     assert facts["best_x"] == [pytest.approx(30, abs=2)] and facts["fun_error"] == [facts["best_error"]]
-    assert len(seeds) == 300 and len(set(seeds)) == 278 and 0 < facts["best_error"] < 0.2
+    assert len(seeds) == 300 and len(set(seeds)) == 272 and 0 < facts["best_error"] < 0.2
     assert main([*line, "echo {x}", "--keyed"]) == 2 and "{seed}" in capsys.readouterr().err

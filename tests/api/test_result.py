@@ -22,7 +22,7 @@ def test_coa_plus_reports_no_row_of_a_cut_batch_that_was_not_evaluated():
 def test_members_that_a_fresh_start_did_not_evaluate_are_left_out():
     fun, method = Recorder(lambda x: 1.0), coa.METHODS["de"](pop_size=10)
     result = coa.minimize(fun, BOX, method=method, integrality=True, max_evals=13, jit=False, seed=0)
-    np.testing.assert_array_equal(result.population, fun.points[10:])
+    np.testing.assert_array_equal(result.population, [result.x, *fun.points[10:12]])
 
 
 def test_feasible_members_come_first():

@@ -119,9 +119,21 @@ def test_a_model_comes_back_with_only_its_weights_changed(tmp_path, jit):
     np.testing.assert_array_equal(coa.load(tmp_path / "model").x["layer"]["weight"], result.x.layer.weight)
 
 
-def test_flax_parameters_serve_in_each_form():
+def test_solve_returns_a_model_under_filter_jit():
+    model = eqx.nn.MLP(1, "scalar", 1, 1, key=jax.random.key(0))
+    solve = eqx.filter_jit(
+        lambda key: coa.solve(lambda m: m(jnp.ones(1)), coa.Around(model, 1), key, max_evals=99)
+    )
+    assert eqx.filter_eval_shape(solve, jax.random.key(0)).x.activation is model.activation
+
+
+def test_flax_parameters_serve_in_each_form(tmp_path):
     nnx, linen = pytest.importorskip("flax.nnx"), pytest.importorskip("flax.linen")
-    module = nnx.Sequential(nnx.Linear(3, 1, rngs=nnx.Rngs(0)), nnx.Dropout(0.5, rngs=nnx.Rngs(1)), jnp.tanh)
+    rngs = nnx.Rngs(0)
+    norm = nnx.BatchNorm(1, use_bias=False, use_scale=False, rngs=rngs)
+    module = nnx.Sequential(nnx.Linear(3, 1, rngs=rngs), norm, nnx.Dropout(0.5, rngs=rngs), jnp.tanh)
+    minimize(lambda m: m.layers[0].bias[0], coa.Around(module, 0.1), max_evals=100).save(tmp_path / "module")
+    assert coa.load(tmp_path / "module").fun < -0.1
     for centre in module, nnx.state(module), linen.Dense(1).init(jax.random.key(0), np.ones(3)):
         parsed = bounds_parser.parse(coa.Around(centre, 0.1))
         back = parsed.layout.unravel(parsed.centre)

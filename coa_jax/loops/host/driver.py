@@ -45,7 +45,7 @@ class HostDriver(Driver):
     def __init__(self, setup: Setup, objective: Objective, workers: Any, numbers: np.ndarray) -> None:
         self.setup = setup.on_host()
         self._signs = SignsOfNoise(objective)
-        self._evaluator = Evaluator(objective, workers, numbers)
+        self._evaluator = Evaluator(objective, workers, numbers, noisy=setup.plan.noisy is not None)
         try:
             self._first = HostSearch.first(
                 setup, setup.phase(polished=False), numbers, bool(objective.constraints)

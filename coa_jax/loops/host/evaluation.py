@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coa_jax.core.score import Measurement
+from coa_jax.loops.host.generators import Reseeding
 from coa_jax.loops.host.pending import Pending
 from coa_jax.problem.call import CallByRun, KeyedCall
 from coa_jax.problem.objective import Objective
@@ -18,13 +19,15 @@ _PATIENCE = 12  # calls that may crash before any returns
 
 
 class Evaluator:
-    def __init__(self, objective: Objective, workers: Any, numbers: np.ndarray) -> None:
+    def __init__(self, objective: Objective, workers: Any, numbers: np.ndarray, noisy: bool = False) -> None:
         call: Any = objective.call
         functions = call.functions
         if objective.differs_by_run:
             call = CallByRun([objective.for_run(number).call for number in numbers.tolist()])
         if objective.keyed:
             call = KeyedCall(call)
+        elif noisy and workers != 1:
+            call = Reseeding(call)
         self._objective, self._pool = objective, worker_pools.start(workers, call, functions)
         self._runs, self._crashes, self._any_returned = len(numbers), 0, False
 

@@ -2,14 +2,13 @@
 
 import contextlib
 import pickle
-import random
 from collections.abc import Iterator
 
 import numpy as np
 
+from coa_jax.loops.host import generators
 from coa_jax.problem.objective import Objective
 from coa_jax.problem.tracing import global_randomness
-from coa_jax.runtime.saving import fingerprint
 
 _REMEMBERED = 2**15  # coordinates of the first points
 _ROUNDING = 1e-5  # by which two calls may differ, as sums in threads do
@@ -40,9 +39,5 @@ class SignsOfNoise:
             self.seen |= abs(earlier - value) > _ROUNDING * max(abs(earlier), abs(value))
 
     def _generators(self) -> tuple:
-        reached = fingerprint.reachable(self._objective.fun, self._objective.args)
-        kinds = (np.random.Generator, np.random.RandomState, random.Random)
-        own = [
-            each for each in reached if isinstance(each, kinds) and not isinstance(each, random.SystemRandom)
-        ]
-        return global_randomness(), [pickle.dumps(each) for each in own]
+        own = generators.held_by(self._objective.fun, self._objective.args)
+        return global_randomness(), list(map(pickle.dumps, own))

@@ -13,6 +13,7 @@ from coa_jax.methods.auto.strategy import Strategy
 from coa_jax.methods.coa_plus import sampling
 from coa_jax.methods.parts import folding, gaussian, operators, ordering, settings
 from coa_jax.methods.parts.draws import Draws
+from coa_jax.methods.parts.gaussian import Gaussian
 from coa_jax.methods.parts.indexing import choose, count_up
 from coa_jax.methods.parts.sizing import Members
 from coa_jax.methods.protocol import Batch, Method, Population, Task
@@ -23,7 +24,7 @@ _FIXED_SIZE = 32  # members, with a diagonal covariance
 _WANTED_SHARE = 0.7  # of the samples that beat the recent level
 _SEEN_PER_MEMBER = 150  # evaluations that must be spent for each further member
 _ANNEALING = 0.7  # the share of the budget in which the steps shrink
-_STRIDE = 2.2
+_STRIDE = 75
 _OUTLIER = 4  # times the mean stakes
 
 
@@ -94,7 +95,7 @@ class NoisyAuto(Method):
 
         middle = scores.take(ordering.order(scores, batch.mask, task.slack)[members // 2])
         size, level = self._adapted(state, scores, middle, batch.mask, task)
-        model = model._replace(mean=old.mean + self._learning_rate(size, task) * (model.mean - old.mean))
+        model = self._damped(old, model, size, task)
         sampler = Strategy(strategy.with_floor(model, task), age + 1, spread)
         new = NoisyState(
             sampler, size, level, Members(batch.points, scores).take(count_up(_UNIT)), state.record
@@ -120,7 +121,7 @@ class NoisyAuto(Method):
         return Strategy.around(x, deviation, task, diagonal=task.dim > _MOST_CORRELATED)
 
     def _least_size(self, task: Task) -> int:
-        return min(2 * strategy.rows(task.dim), self.evolution_size)
+        return min(2 * strategy.rows(task.dim), max(3 * self.evolution_size // 4, _UNIT))
 
     def _most_size(self, task: Task) -> Array:
         earned = 4 * strategy.rows(task.dim) + task.spent.astype(task.low.dtype) / _SEEN_PER_MEMBER
@@ -138,14 +139,15 @@ class NoisyAuto(Method):
         )
         return jnp.clip(size, self._least_size(task), self._most_size(task)), level
 
-    def _learning_rate(self, size: Array, task: Task) -> Array:
-        """Of the mean. Where no larger population is left to average the noise, ever shorter steps do."""
-        first = 1.0
-        if task.dim > _MOST_CORRELATED:  # most of a step is then diffusion, which grows with √D
-            first = min(_STRIDE * self.evolution_size / math.sqrt(task.dim), 4)
-        return first * jnp.where(
-            size >= self._most_size(task), jnp.minimum((1 - task.progress) / _ANNEALING, 1), 1
-        )
+    def _damped(self, old: Gaussian, new: Gaussian, size: Array, task: Task) -> Gaussian:
+        """Where no larger population is left to average the noise, ever shorter steps do."""
+        is_drowned = size >= 0.9 * self._most_size(task)
+        rate = jnp.where(is_drowned, jnp.minimum((1 - task.progress) / _ANNEALING, 1), 1)
+        if new.is_diagonal:
+            rate *= min(_STRIDE / math.sqrt(task.dim), 3)  # most of a step is diffusion, which grows with √D
+            # Narrower samples would only lose the signal.
+            new = new._replace(sigma=old.sigma * (new.sigma / old.sigma) ** jnp.where(is_drowned, 0.1, 1))
+        return new._replace(mean=old.mean + rate * (new.mean - old.mean))
 
     def _comparable(self, scores: Score) -> Score:
         return scores
@@ -178,7 +180,9 @@ class KeyedAuto(NoisyAuto):
 
 def _by_rank(ranking: Array, members: Array | int, task: Task) -> Array:
     weights = gaussian.rank_weights(members, len(ranking), task.low.dtype)
-    return jnp.zeros_like(weights).at[ranking].set(weights)
+    if task.dim > _MOST_CORRELATED:  # the worse half tells as much of the slope, and little else matters
+        weights = (weights - weights[jnp.maximum(members - 1 - count_up(len(ranking)), 0)]) / 2
+    return jnp.zeros_like(weights).at[ranking].set(jnp.where(count_up(len(ranking)) < members, weights, 0))
 
 
 def _members(state: NoisyState) -> Array:

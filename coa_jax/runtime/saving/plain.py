@@ -29,7 +29,10 @@ def encode(value: Any, members: Members | None = None, name: str = "") -> Any:
         return {"named": [type(value).__name__, value._fields, each(value)]}
     if isinstance(value, list | tuple):
         return {"list" if isinstance(value, list) else "tuple": each(value)}
-    if hasattr(value, "__array__") and hasattr(value, "dtype") and not isinstance(value, type):
+    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+        value = jax.random.key_data(value)
+    is_leaf = jax.tree_util.all_leaves([value])  # a wrapper such as Flax's only passes for an array
+    if is_leaf and hasattr(value, "__array__") and hasattr(value, "dtype") and not isinstance(value, type):
         array = np.asarray(value)
         if array.dtype == object:
             return {"objects": [array.shape, list(map(encode, array.flat))]}
