@@ -27,6 +27,8 @@ _HINTS = [
     (_STARTS, "x0", "use 'x0' for one starting point or several; the others are random"),
     (_STARTS, "start", "use 'start' for settings to try first"),
     (_DIRECTIONS, "direction", "use 'direction', which is 'minimize' or 'maximize'"),
+    (_DIRECTIONS, "directions", "use 'directions', with 'minimize' or 'maximize' for each objective"),
+    ("constraints", "trials", "return coa.Evaluation(value, constraints=[...]) from the objective"),
     (_DIRECTIONS, "checkpoint", "the call's name gives the direction: use coa.maximize or coa.minimize"),
     (_DIRECTIONS, "bounds", "this call minimises; to maximise, negate the objective's value"),
     (_POPULATION, "pop_size", "use 'pop_size', the number of members"),

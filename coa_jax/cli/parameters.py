@@ -70,6 +70,12 @@ def _options(texts: list[str]) -> dict[Any, str]:
         raise ValueError(
             f"it mixes a range with commas, which part options; {_FORMS}, with . as the decimal mark"
         )
+    number = r"[-+]?[\d.]*\d(?:[eE][-+]?\d+)?"
+    is_range = (
+        len(texts) == 1 and re.fullmatch(rf"{number}(-|\.\.|–){number}", texts[0]) and not _number(texts[0])
+    )
+    if is_range or re.fullmatch(rf"{number}:(log|int|step=.*)", texts[-1]):
+        raise ValueError(f"a range has a colon between its ends; {_FORMS}")
     numbers = {_number(text): text for text in texts}
     return (
         numbers if None not in numbers and len(numbers) == len(set(texts)) else {text: text for text in texts}

@@ -31,6 +31,7 @@ def run(options: argparse.Namespace) -> int:
     if options.timeout is not None and not checks.real_number("--timeout", options.timeout, 0):
         raise ValueError("--timeout must be more than 0 seconds")
     space = parameters.parse(options.param)
+    options.metric = [name for names in options.metric for name in names.split(",")]
     training = Training(options.command, space, options.metric, folder / "logs", options.timeout)
     progress = _Progress(options, training, sheet, load(checkpoint) if checkpoint.exists() else None)
     try:

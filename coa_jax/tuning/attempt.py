@@ -131,14 +131,16 @@ def _follow(
             try:
                 yielded = next(steps)
             except StopIteration as end:
-                if end.value is not None:
-                    return outputs.read(end.value, objectives), False
-                if last is None:
-                    raise ValueError("the objective ended without yielding a value") from None
-                return last, False
+                returned = end.value
+                break
             last = outputs.read(yielded, objectives)
             curve.append(last.value)
             check_clock()
             # A program may be over before its lines are read, and stopping it would then save nothing.
             if order.stops(curve) and not getattr(steps, "is_over", False):
                 return last, True
+    if returned is not None:
+        return outputs.read(returned, objectives), False
+    if last is None:
+        raise ValueError("the objective ended without yielding a value")
+    return last, False

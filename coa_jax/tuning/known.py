@@ -12,6 +12,7 @@ from coa_jax import checks
 from coa_jax.problem.evaluation import Evaluation
 from coa_jax.tuning import outputs, placing
 from coa_jax.tuning.attempt import TrialResult
+from coa_jax.tuning.axes import Range
 from coa_jax.tuning.space import Space
 from coa_jax.tuning.trial import Trial
 from coa_jax.tuning.trial_log import TrialLog
@@ -30,13 +31,20 @@ def parse(known: Any, space: Space, direction: Any, strict: bool = True) -> Know
     if np.size(theirs) == np.size(direction) and np.any(np.ravel(theirs) != np.ravel(direction)):
         raise ValueError(f"known has the direction {theirs!r}, but this search has {direction!r}")
     entries = getattr(known, "trials", () if known is None else known)
-    if isinstance(entries, str | bytes | Mapping) or not isinstance(entries, Iterable):
+    if (
+        isinstance(entries, str | bytes | Mapping)
+        or not isinstance(entries, Iterable)
+        or hasattr(entries, "columns")
+    ):
         hint = "; open a file with coa.load" * (isinstance(known, str) or hasattr(known, "__fspath__"))
         raise TypeError(
             "known must be a result, or a list of trials or of (params, value) pairs, "
             f"not {reprlib.repr(known)}{hint}"
         )
     found, names = [], dict.fromkeys(column.name for column in space.columns)
+    numeric = names.keys() - {
+        column.name for column in space.columns if not (strict and isinstance(column.axis, Range))
+    }
     for place, entry in enumerate(entries):
         if (pair := _read(f"known[{place}]", entry, np.size(direction))) is None:
             continue
@@ -45,6 +53,10 @@ def parse(known: Any, space: Space, direction: Any, strict: bool = True) -> Know
         strange = [name for name in pair[0] if name not in names]
         if strict and strange and (not shared or placing.is_placed(placing.locate(space, shared)[0])):
             raise ValueError(f"known[{place}] has an {checks.unknown('parameter', str(strange[0]), names)}")
+        if texts := [name for name in numeric if isinstance(pair[0].get(name), str)]:
+            raise TypeError(
+                f"known[{place}] has the text {pair[0][texts[0]]!r} for {texts[0]!r}, which is a number"
+            )
         found.append((pair[0], pair[1]._replace(known=True)))
     return found
 

@@ -106,6 +106,8 @@ def _carry(store: Checkpoint, header: dict, saved: dict, planner: Planner) -> No
     unplaced = sum(not placing.is_placed(log.settings[number]) for number in log.outside)
     remarks = {"lie outside it": unplaced, "lack a new parameter": len(log.outside) - unplaced}
     details = "".join(f"; {count:,} {remark}" for remark, count in remarks.items() if count)
+    if len(log.own) >= planner.trials:
+        details += ". Raise trials to search it"
     print(
         f"coa: the space has changed, and all {len(log.results):,} trials are kept{details}", file=sys.stderr
     )

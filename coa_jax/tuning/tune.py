@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from coa_jax import checks
+from coa_jax.api import advice
 from coa_jax.problem import seeds
 from coa_jax.runtime.cluster import Share
 from coa_jax.runtime.progress import ProgressBar
@@ -145,7 +146,20 @@ def tune(
         stop = Watch(report, save, callback, deadline, bar).supervise(loop.run)
     if stop == Status.INTERRUPTED and not log.results:
         raise KeyboardInterrupt  # there is nothing to return
+    _warn_of_two_metrics(log)
     return report(stop)
+
+
+def _warn_of_two_metrics(log: TrialLog) -> None:
+    """A loop that yields its loss and returns its accuracy would be pruned backwards."""
+    ends = np.array([(each.curve[-1], each.value) for each in log.own if each.is_complete and each.curve])
+    if ends.ndim == 2 and any(each.pruned for each in log.own):
+        last, returned = (ends - ends.mean(axis=0)).T
+        if last @ returned < -0.5 * np.linalg.norm(last) * np.linalg.norm(returned):
+            advice.warn(
+                "what the objective returns falls as its yields rise, so the wrong trials were pruned; "
+                "yield the quantity that it returns"
+            )
 
 
 def _checked_timeout(timeout: Any) -> float | None:

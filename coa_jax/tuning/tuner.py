@@ -11,6 +11,7 @@ from typing import Any, overload
 import numpy as np
 
 from coa_jax import checks
+from coa_jax.api import advice
 from coa_jax.problem import seeds
 from coa_jax.runtime import files
 from coa_jax.runtime.status import Status
@@ -23,6 +24,7 @@ from coa_jax.tuning.result import TuningResult
 from coa_jax.tuning.trial_log import TrialLog
 
 _ROUNDING = 1e-5  # relative, by which a value may have changed on its way through a file or float32
+_NEAR = 0.02  # relative, within which a setting was probably rounded by hand
 _LAST_REPORT: Any = object()
 
 
@@ -138,6 +140,8 @@ class Tuner:
             elif spaces.fingerprint(self._codes(params)) in spaces.fingerprints(log.table()):
                 raise ValueError(f"the trial with {params} has ended already; give a repeated one as known")
             else:
+                if near := [each for each in self.pending if placing.gap(each, params) < _NEAR]:
+                    advice.warn(f"{params} is a new trial, and {near[0]} stays pending; tell it unrounded")
                 log.add(params, result._replace(known=True))
 
     @property

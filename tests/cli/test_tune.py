@@ -116,6 +116,8 @@ def test_a_script_that_never_gives_the_metric_can_be_mended(tune):
         ("sh train.sh {x}", "--param x=1:b", "'b' is not a number"),
         ("sh train.sh {x}", "--param x=0.5:3:int", "whole number"),
         ("sh train.sh {x}", "--param x=0,1:0,5", "decimal mark"),
+        ("sh train.sh {x}", "--param x=0.001-0.1", "a colon between"),
+        ("sh train.sh {x}", "--param x=0.001,0.1:log", "a colon between"),
         ("sh train.sh {x}", "--param x=a,,b", "empty"),
         ("sh train.sh {x}", "--param x", "write NAME="),
         ("sh train.sh {x}", "--param x=0:1 --param x=0:2", "twice"),

@@ -125,3 +125,26 @@ def test_threads_share_one():
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(lambda _: tuner.tell(params := tuner.ask(), bowl(params)), range(40)))
     assert tuner.done and len(set(map(str, tried(tuner.result)))) == 40 and tuner.result.best_value < 0.05
+
+
+def test_a_setting_that_was_rounded_gets_a_warning():
+    tuner = coa.Tuner(PLANE, seed=0)
+    with pytest.warns(UserWarning, match="stays pending"):
+        tuner.tell({name: value * 0.999 for name, value in tuner.ask().items()}, 1)
+
+
+def test_ordinary_slips_are_named():
+    name = next(iter(PLANE))
+    with pytest.raises(TypeError, match=r"has the text '0.3'"):
+        coa.Tuner(PLANE, known=[({name: "0.3"}, 0)])
+    with pytest.raises(TypeError, match=r"return coa.Evaluation"):
+        coa.tune(bowl, PLANE, constraints=[])
+    with pytest.raises(TypeError, match=r"use 'directions'|did you mean 'directions'"):
+        coa.pareto(bowl, [(0, 1)], direction="minimize")
+
+    def loss_then_accuracy(params):
+        yield from (1 / epoch + bowl(params) for epoch in range(1, 10))
+        return -bowl(params)
+
+    with pytest.warns(UserWarning, match="wrong trials were pruned"):
+        coa.tune(loss_then_accuracy, PLANE, trials=12, seed=0, direction="maximize")
