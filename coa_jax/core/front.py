@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -41,10 +42,6 @@ class FrontLedger(NamedTuple):
             history_values=jnp.broadcast_to(values, (_HISTORY_SLOTS, *values.shape)),
         )
 
-    @property
-    def makes_large_programs(self) -> bool:
-        return True
-
     def record(self, points: Array, scores: Score, mask: Array, budget: Array) -> "FrontLedger":
         """Enter a batch. An empty mask changes nothing."""
         count = mask.sum(dtype=jnp.int32)
@@ -54,24 +51,20 @@ class FrontLedger(NamedTuple):
             violation = jnp.minimum(violation, jnp.where(mask, scores.violation, jnp.inf).min())
             mask, relieved = mask & (scores.violation == violation), violation < self.score.violation
             old = jnp.where(relieved, jnp.nan, old)
-        old, new = _undominated(*materialise((old, jnp.where(mask[None], scores.value.T, jnp.nan))))
-        gaps, kept = _thinned(old, new, self.gaps)
-        source = _places(kept, len(self.x))
-
-        def merged(held: Array, fresh: Array) -> Array:
-            return take(jnp.concatenate([held, fresh]), source)
-
-        values = jnp.where(
-            merged(kept[: len(self.x)], kept[len(self.x) :])[:, None], merged(old.T, new.T), jnp.nan
-        )
+        new = jnp.where(mask[None], scores.value.T, jnp.nan)
+        new = jnp.where(dominance.dominates(new).any(0)[None], jnp.nan, new)
+        gaps, kept, gained = _sifted(*materialise((old, new)), self.gaps)
+        rows = len(self.x)
+        places = _places(~kept[:rows], kept[rows:])
+        values = jnp.where(kept[:rows, None], self.score.value, jnp.nan).at[places].set(new.T, mode="drop")
         slot = history_slot(nfev, budget, _HISTORY_SLOTS)
         return FrontLedger(
-            x=merged(self.x, points),
+            x=self.x.at[places].set(points, mode="drop"),
             score=Score(values, violation),
-            gaps=jnp.where(count > 0, take(gaps, source), self.gaps),
+            gaps=jnp.where(count > 0, gaps[:rows].at[places].set(gaps[rows:], mode="drop"), self.gaps),
             nfev=nfev,
             nit=nit,
-            improved_at=jnp.where(~jnp.isnan(new[0]).all() | relieved, nit, self.improved_at),
+            improved_at=jnp.where(gained | relieved, nit, self.improved_at),
             history_counts=put(self.history_counts, slot, jnp.stack([nit, nfev])),
             history_values=put(self.history_values, slot, values),
         )
@@ -87,33 +80,40 @@ class FrontLedger(NamedTuple):
         )
 
 
-def _undominated(old: Array, new: Array) -> tuple[Array, Array]:
-    """Both tables without the points that are dominated. Of equal ones the oldest stays."""
-    covered = dominance.covers(old, new).any(0) | dominance.dominates(new).any(0)
-    new = materialise(jnp.where(covered[None], jnp.nan, new))
-    return materialise(jnp.where(dominance.covers(new, old).any(0)[None], jnp.nan, old)), new
+def _sifted(old: Array, new: Array, gaps: Array) -> tuple[Array, Array, Array]:
+    """For the old points and then the new: their gaps, and flags of those that stay. Also whether any is news.
 
-
-def _thinned(old: Array, new: Array, gaps: Array) -> tuple[Array, Array]:
-    """For the old points and then the new: their gaps, and flags of those that there is room for."""
+    No new point dominates another. Of two that are equal to float32's precision, the old one stays.
+    """
     table, rows = jnp.concatenate([old, new], axis=1), old.shape[1]
-    units, live = dominance.in_units(table, *dominance.frame(table)), ~jnp.isnan(table[0])
-    safe, row = dominance.extremes(units, live), count_up(len(live))
-    fresh, others = units[:, rows:], live[:, None] & (row[:, None] != row[None, rows:])
-    narrowed = fold(
-        jnp.minimum, dominance.as_gaps(dominance.shortfalls(fresh, units[:, :rows]), live[rows:, None])
+    units = dominance.in_units(table, *dominance.frame_of_some(table, old))
+    held, fresh, (was, came) = units[:, :rows], units[:, rows:], jnp.split(~jnp.isnan(table[0]), [rows])
+    safe = dominance.extremes(dominance.with_least_trade(units), ~jnp.isnan(table[0]))
+
+    own, nearest = dominance.nearest(held, was, fresh)
+    came &= own > 0
+    gained = came.any()
+    # Most would be the first to go anyway: they are nearer to a point than any other is, and lag behind it.
+    behind = own <= dominance.as_gaps((jnp.maximum(fresh - take(held.T, nearest).T, 0) ** 2).sum(0), came)
+    crowded = (own < jnp.where(was, gaps, dominance.WIDEST).min()) & (was.sum() >= rows)
+    came = materialise(came & ~(behind & crowded & ~safe[rows:]))
+
+    narrowed = fold(jnp.minimum, dominance.as_gaps(dominance.shortfalls(fresh, held), came[:, None]))
+    others = came[:, None] & ~jnp.eye(len(came), dtype=bool)
+    own = jnp.minimum(own, dominance.as_gaps(dominance.shortfalls(fresh, fresh), others).min(0))
+    live, gaps = (
+        jnp.concatenate([was & (narrowed > 0), came]),
+        jnp.concatenate([jnp.minimum(gaps, narrowed), own]),
     )
-    own = fold(jnp.minimum, dominance.as_gaps(dominance.shortfalls(units, fresh), others))
 
     def measure(point: Array, others: Array) -> Array:
         return jnp.where(take(safe, point), dominance.WIDEST, dominance.gap(units, point, others))
 
-    gaps = jnp.concatenate([jnp.minimum(gaps, narrowed), own])
-    return dominance.thin(gaps, live, live.sum(dtype=jnp.int32) - rows, measure)
+    return *dominance.thin(gaps, live, live.sum(dtype=jnp.int32) - rows, measure), gained
 
 
-def _places(kept: Array, rows: int) -> Array:
-    """For each row of the ledger, the point that it holds next. The new ones fill the first free rows."""
-    free, entering = ~kept[:rows], kept[rows:]
-    match = (count_before(entering)[:, None] == count_before(free)[None]) & entering[:, None] & free[None]
-    return jnp.where(match, rows + count_up(len(entering))[:, None], count_up(rows)[None]).max(0)
+def _places(free: Array, entering: Array) -> Array:
+    """The first free rows, for the points that enter. The others get one that does not exist."""
+    count = min(len(free), len(entering))
+    _, rows = jax.lax.top_k(jnp.where(free, -count_up(len(free)), -len(free)).astype(jnp.float32), count)
+    return jnp.where(entering, take(rows, jnp.minimum(count_before(entering), count - 1)), len(free))

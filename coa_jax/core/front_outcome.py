@@ -18,10 +18,12 @@ def answer(ledger: FrontLedger, box: Box, size: int) -> FrontLedger:
     table = ledger.score.value.T
     live = ~jnp.isnan(table[0])
     # Where some must go, absurd trade-offs are the first, since they would stretch the scales.
-    absurd = dominance.dominates(dominance.in_units(table, *dominance.frame(table))).any(0)
+    absurd = dominance.dominates(
+        dominance.with_least_trade(dominance.in_units(table, *dominance.frame(table)))
+    ).any(0)
     live &= ~(absurd & (live.sum() > size))
     sound = jnp.where(live[None], table, jnp.nan)
-    units = dominance.in_units(sound, *dominance.frame(sound), least_trade=0)
+    units = dominance.in_units(sound, *dominance.frame(sound))
     central = live & (count_up(len(live)) == jnp.where(live, units.sum(0), jnp.inf).argmin())
     chosen = jnp.where(_in_one_place(ledger.x, live, box), central, subset.choose(units, live, size))
     rows = jnp.lexsort([*table[::-1], ~chosen])[:size]

@@ -42,9 +42,8 @@ def judge(scores: Score, members: Array, live: Array, size: Array, slack: Array)
     The `members` among them set the scale of each objective.
     """
     table, row = jnp.where(live[None], scores.value.T, jnp.nan), count_up(len(live))
-    own, wider = dominance.frame(jnp.where(members[None], table, jnp.nan)), dominance.frame(table)
-    ideal, span = (jnp.where(jnp.isinf(own[1]), *pair) for pair in zip(wider, own, strict=True))
-    units, failed = dominance.in_units(table, ideal, span), jnp.isnan(table[0])
+    frame = dominance.frame_of_some(table, jnp.where(members[None], table, jnp.nan))
+    units, failed = dominance.with_least_trade(dominance.in_units(table, *frame)), jnp.isnan(table[0])
     dominates = dominance.dominates(units)
     if scores.violation is None:
         excess = jnp.where(failed, jnp.inf, 0).astype(table.dtype)
@@ -65,6 +64,7 @@ def judge(scores: Score, members: Array, live: Array, size: Array, slack: Array)
         dominance.shortfalls(units, units), leading[:, None] & (row[:, None] != row[None])
     )
     keys = jnp.clip(fold(jnp.minimum, gaps), least, widest)
+    live = jnp.where(leading.sum() >= size, leading, live)  # which spares as many steps
     keys, stays = dominance.thin(keys, live, live.sum(dtype=jnp.int32) - size, measure)
     keys = materialise(jnp.where(stays, keys, -1 - row))
     rank = fold(jnp.add, (keys[:, None] > keys[None]).astype(jnp.int32))

@@ -22,16 +22,12 @@ _MOST_SPAN = 30  # usual sizes. A penalty or a stray point beyond would squash a
 _LEAST_TRADE = 1e-5  # of a loss in one objective, which the gain in another must exceed
 
 
-def covers(a: Array, b: Array) -> Array:
-    """[i, j]: whether point i of a is nowhere worse than point j of b."""
-    return functools.reduce(operator.and_, (p[:, None] <= q[None] for p, q in zip(a, b, strict=True)))
-
-
 def dominates(table: Array) -> Array:
     """[i, j]: whether point i dominates point j, or equals it and comes later."""
     row = count_up(table.shape[1])
     better = functools.reduce(operator.or_, (p[:, None] < p[None] for p in table))
-    return covers(table, table) & (better | (row[:, None] > row[None]))
+    covers = functools.reduce(operator.and_, (p[:, None] <= p[None] for p in table))
+    return covers & (better | (row[:, None] > row[None]))
 
 
 def frame(table: Array) -> tuple[Array, Array]:
@@ -48,16 +44,27 @@ def frame(table: Array) -> tuple[Array, Array]:
     return ideal, jnp.where(span > 0, span, jnp.inf)
 
 
-def in_units(table: Array, ideal: Array, span: Array, least_trade: float = _LEAST_TRADE) -> Array:
-    """As shares of the spans, each with a little of the others, so that absurd trade-offs are dominated.
+def frame_of_some(table: Array, some: Array) -> tuple[Array, Array]:
+    """That of some of its points, except for an objective in which those do not differ."""
+    ideal, span = frame(some)
+    least, most = jnp.nanmin(table, 1, keepdims=True), jnp.nanmax(table, 1, keepdims=True)
+    lacking = jnp.isinf(span)
+    return jnp.where(lacking, least, ideal), jnp.where(lacking & (most > least), most - least, span)
+
+
+def in_units(table: Array, ideal: Array, span: Array) -> Array:
+    """As shares of the spans, in float32, whose rounding hides that of multiplying an objective by a constant.
 
     Beyond a span they grow as its logarithm, or a front that has shrunk could never take in a far point.
-    They are float32, whose rounding hides that of multiplying an objective by a constant.
     """
     shares = ((table - ideal) / span).astype(jnp.float32)
     far = jnp.sign(shares) * (1 + jnp.log(jnp.minimum(abs(shares), 1e30)))
-    shares = materialise(jnp.where(abs(shares) > 1, far, shares))
-    return materialise(shares + least_trade * shares.sum(0, keepdims=True)) if least_trade else shares
+    return materialise(jnp.where(abs(shares) > 1, far, shares))
+
+
+def with_least_trade(units: Array) -> Array:
+    """Each objective with a little of the others, so that absurd trade-offs are dominated."""
+    return materialise(units + _LEAST_TRADE * units.sum(0, keepdims=True))
 
 
 def shortfalls(a: Array, b: Array) -> Array:
@@ -75,6 +82,14 @@ def gap(units: Array, point: Array, others: Array) -> Array:
     return fold(jnp.minimum, as_gaps(shortfalls(units, take(units.T, point)[:, None])[:, 0], others))
 
 
+def nearest(units: Array, live: Array, points: Array) -> tuple[Array, Array]:
+    """For each of the points, its gap from the live ones of `units`, and which of those sets it."""
+    low_bits = _low_bits(len(live))
+    gaps = as_gaps(shortfalls(units, points), live[:, None])
+    keys = fold(jnp.minimum, gaps & ~low_bits | count_up(len(live))[:, None])
+    return keys & ~low_bits, keys & low_bits
+
+
 def extremes(units: Array, live: Array) -> Array:
     """Flags of the best point in each objective."""
     best = jax.lax.argmin(jnp.where(live[None], units, jnp.inf), 1, jnp.int32)
@@ -88,7 +103,7 @@ def thin(gaps: Array, live: Array, surplus: Array, measure: Callable[[Array, Arr
     and is asked only about the point that would go next.
     """
     row = count_up(len(gaps))
-    low_bits = (1 << (len(gaps) - 1).bit_length()) - 1  # hold the row, so that a plain minimum finds it
+    low_bits = _low_bits(len(gaps))
 
     def step(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         keys, surplus = carry
@@ -102,3 +117,8 @@ def thin(gaps: Array, live: Array, surplus: Array, measure: Callable[[Array, Arr
     first = jnp.where(live, gaps & ~low_bits | row, _GONE), surplus
     keys, _ = jax.lax.while_loop(lambda carry: largest_in_any_run(carry[1]) > 0, step, first)
     return keys, keys != _GONE
+
+
+def _low_bits(rows: int) -> int:
+    """A gap's last bits give way to its row, so that a plain minimum finds both."""
+    return (1 << (rows - 1).bit_length()) - 1
