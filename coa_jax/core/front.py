@@ -9,7 +9,7 @@ from jax import Array
 from coa_jax.core.ledger import history_slot, put
 from coa_jax.core.score import Score
 from coa_jax.methods.parts import dominance
-from coa_jax.methods.parts.indexing import count_before, count_up, fold, last_writer, materialise, take
+from coa_jax.methods.parts.indexing import count_before, count_up, fold, last_writer, materialise, take, when
 
 LEAST_ROWS = 400  # the answer is chosen from several times as many points as it usually has
 _HISTORY_SLOTS = 24
@@ -81,9 +81,10 @@ class FrontLedger(NamedTuple):
 
 
 def _sifted(old: Array, new: Array, gaps: Array) -> tuple[Array, Array, Array]:
-    """For the old points and then the new: their gaps, and flags of those that stay. Also whether any is news.
+    """The gaps of the old points and then the new, flags of those that stay, and whether any was a gain.
 
-    No new point dominates another. Of two that are equal to float32's precision, the old one stays.
+    No new point dominates another, and of two equal points the old one stays. A gap of 0 shows that a point
+    is dominated, once there are enough points to set the units. Until then the values are compared.
     """
     table, rows = jnp.concatenate([old, new], axis=1), old.shape[1]
     units = dominance.in_units(table, *dominance.frame_of_some(table, old))
@@ -91,7 +92,8 @@ def _sifted(old: Array, new: Array, gaps: Array) -> tuple[Array, Array, Array]:
     safe = dominance.extremes(dominance.with_least_trade(units), ~jnp.isnan(table[0]))
 
     own, nearest = dominance.nearest(held, was, fresh)
-    came &= own > 0
+    few = was.sum() < rows // 2
+    came &= ~when(few, lambda: dominance.covers(old, new).any(0), own == 0)
     gained = came.any()
     # Most would be the first to go anyway: they are nearer to a point than any other is, and lag behind it.
     behind = own <= dominance.as_gaps((jnp.maximum(fresh - take(held.T, nearest).T, 0) ** 2).sum(0), came)
@@ -99,10 +101,11 @@ def _sifted(old: Array, new: Array, gaps: Array) -> tuple[Array, Array, Array]:
     came = materialise(came & ~(behind & crowded & ~safe[rows:]))
 
     narrowed = fold(jnp.minimum, dominance.as_gaps(dominance.shortfalls(fresh, held), came[:, None]))
+    was &= ~when(few, lambda: (dominance.covers(new, old) & came[:, None]).any(0), narrowed == 0)
     others = came[:, None] & ~jnp.eye(len(came), dtype=bool)
     own = jnp.minimum(own, dominance.as_gaps(dominance.shortfalls(fresh, fresh), others).min(0))
     live, gaps = (
-        jnp.concatenate([was & (narrowed > 0), came]),
+        jnp.concatenate([was, came]),
         jnp.concatenate([jnp.minimum(gaps, narrowed), own]),
     )
 

@@ -22,12 +22,16 @@ _MOST_SPAN = 30  # usual sizes. A penalty or a stray point beyond would squash a
 _LEAST_TRADE = 1e-5  # of a loss in one objective, which the gain in another must exceed
 
 
+def covers(a: Array, b: Array) -> Array:
+    """[i, j]: whether point i of a is nowhere worse than point j of b."""
+    return functools.reduce(operator.and_, (p[:, None] <= q[None] for p, q in zip(a, b, strict=True)))
+
+
 def dominates(table: Array) -> Array:
     """[i, j]: whether point i dominates point j, or equals it and comes later."""
     row = count_up(table.shape[1])
     better = functools.reduce(operator.or_, (p[:, None] < p[None] for p in table))
-    covers = functools.reduce(operator.and_, (p[:, None] <= p[None] for p in table))
-    return covers & (better | (row[:, None] > row[None]))
+    return covers(table, table) & (better | (row[:, None] > row[None]))
 
 
 def frame(table: Array) -> tuple[Array, Array]:
@@ -39,8 +43,10 @@ def frame(table: Array) -> tuple[Array, Array]:
     # The upper quartile of those above the least.
     above = (sample[:, :, None] > sample[:, None]).sum(1, dtype=jnp.int32)
     positive = (sample > 0).sum(1, keepdims=True, dtype=jnp.int32)
-    usual = jnp.where(4 * (above + 1) > positive, sample, 0).max(1, keepdims=True)
-    span = jnp.minimum(heights.max(1, keepdims=True), jnp.where(positive > 2, _MOST_SPAN * usual, jnp.inf))
+    usual = jnp.where(above >= jnp.maximum(positive // 4, 1), sample, 0).max(1, keepdims=True)
+    span = jnp.minimum(
+        heights.max(1, keepdims=True), jnp.where((positive > 2) & (usual > 0), _MOST_SPAN * usual, jnp.inf)
+    )
     return ideal, jnp.where(span > 0, span, jnp.inf)
 
 
@@ -53,7 +59,7 @@ def frame_of_some(table: Array, some: Array) -> tuple[Array, Array]:
 
 
 def in_units(table: Array, ideal: Array, span: Array) -> Array:
-    """As shares of the spans, in float32, whose rounding hides that of multiplying an objective by a constant.
+    """As shares of the spans, in float32, which hides the rounding of an objective times a constant.
 
     Beyond a span they grow as its logarithm, or a front that has shrunk could never take in a far point.
     """
