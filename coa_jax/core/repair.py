@@ -44,7 +44,7 @@ class Tangent(NamedTuple):
         errors = found.constraints - jax.vmap(self._predict)(points)
         terms = jax.vmap(times, (None, 0))(self.jacobian**2, shifts**2)
         predicted = mask[:, None] & (errors**2 <= _MOST_ERROR**2 * terms)
-        row = ordering.best(found.score.first, mask, task.slack)
+        row = ordering.best(found.score, mask, task.slack)
         new = self._replace(
             anchor=take(points, row),
             values=take(found.constraints, row),

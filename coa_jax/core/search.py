@@ -69,7 +69,7 @@ def begin(plan: Plan, number: Array, batch: Batch, found: Measurement) -> Run:
         ledger = assessment.first_entry(ledger, points, strict, batch.mask, plan.budget)
     slack = jnp.where(plan.relax, epsilon.first_slack(found.score), 0)
     task, tangent = task_of(plan, ledger.nfev, slack), None
-    if scales is not None and is_repaired(plan, len(scales.equalities)):
+    if scales is not None and not plan.method.reads_constraints and task.dim <= repair.MOST_DIM:
         tangent = Tangent.first(task, points, batch.mask, found)
     state = plan.method.init(task, batch, _for_method(plan, found))
     run = Run(keys.of_run(plan, number), ledger, state, slack, scales, tangent)
@@ -164,12 +164,6 @@ def judge(scales: Scales | None, found: Measurement) -> tuple[Score, Measurement
     if scales is None:
         return found.score, found
     return judged(found, scales.tolerances, jnp), scales.scaled(found)
-
-
-def is_repaired(plan: Plan, equalities: int) -> bool:
-    """Under constraints. One tangent is no guide to a whole front, but equalities need what help there is."""
-    wanted = equalities > 0 if plan.method.several_objectives else not plan.method.reads_constraints
-    return wanted and len(plan.box.low) <= repair.MOST_DIM
 
 
 def _blank_ledger(plan: Plan, point: Array, score: Score) -> Any:

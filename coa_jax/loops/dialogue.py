@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from coa_jax.core import repair
 from coa_jax.core.score import Measurement
-from coa_jax.core.search import is_repaired
 from coa_jax.loops.host import turn
 from coa_jax.loops.host.infos import Infos
 from coa_jax.loops.host.pending import Pending
@@ -84,7 +84,7 @@ class Dialogue(NamedTuple):
             runs = turn.begin.build(plan, self.search.numbers, batch, Measurement(first.value)).shapes
             like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), runs)
             rows, dim = turn.ask.build(plan, like).shapes.points.shape[1:]
-        probes = first.violation is not None and is_repaired(plan, equalities=0)
+        probes = first.violation is not None and not plan.method.reads_constraints and dim <= repair.MOST_DIM
         return rows + dim * probes
 
     def snapshot(self) -> storage.Arrays:

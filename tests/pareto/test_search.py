@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import NonlinearConstraint
 
 import coa_jax as coa
 from tests.helpers import BOX, Recorder
@@ -132,10 +132,13 @@ def test_with_no_feasible_point_it_says_so():
     assert "maxcv" in result.to_dataframe() and "Infeasible" in result.plot().get_title()
 
 
-def test_a_front_follows_an_equality():
-    result = on_host(constraints=LinearConstraint([[1, -1]], 0.4, 0.4))
-    assert result.size > 90 and np.ptp(result.x[:, 0]) > 0.9
-    np.testing.assert_allclose(result.x[:, 0] - result.x[:, 1], 0.4, atol=1e-6)
+@pytest.mark.parametrize("equality", [lambda x: x[0] + x[1] + 1, lambda x: x @ x - 1], ids=["line", "circle"])
+def test_a_front_follows_an_equality(equality):
+    result = on_host(
+        tuple, bounds=[(-1, 1)] * 2, constraints=NonlinearConstraint(equality, 0, 0), max_evals=2000
+    )
+    assert result.size > 90 and (np.ptp(result.x, axis=0) > 0.9).all()
+    np.testing.assert_allclose(list(map(equality, result.x)), 0, atol=1e-6)
 
 
 def test_named_whole_and_log_variables():

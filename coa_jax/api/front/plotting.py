@@ -53,8 +53,9 @@ def _scatter(ax: Any, front: np.ndarray, rest: np.ndarray, pick: np.ndarray, nam
     ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), names, strict=False)))
     if len(names) == 3:
         ax.computed_zorder = False
+        ax.zaxis.labelpad = 12
         ax.view_init(25, 40)
-        ax.set_box_aspect(None, zoom=0.88)  # or the third label is cut off
+        ax.set_box_aspect(None, zoom=0.85)  # or the third label is cut off
     ax.legend(frameon=False)
 
 

@@ -5,14 +5,15 @@ cover it.
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from coa_jax.core.score import Score
+from coa_jax.core.score import Measurement, Score
 from coa_jax.methods.pareto import survival, variation
+from coa_jax.methods.pareto.restoration import Restoration
 from coa_jax.methods.pareto.variation import Operator, Parents
 from coa_jax.methods.parts import operators, settings
 from coa_jax.methods.parts.archive import Archive
@@ -22,11 +23,8 @@ from coa_jax.methods.parts.memory import Memory
 from coa_jax.methods.protocol import Batch, Method, Population, Task
 
 _FIRST_BATCH, _FIRST_SIZE = 30, 26
-_SIZES = {
-    0: (12, 56),
-    3000: (32, 100),
-    16_000: (64, 100),
-}  # from each budget on: a batch, the last population
+# From each budget on: the size of a batch, and of the last population.
+_SIZES = {0: (12, 56), 3000: (32, 100), 16_000: (64, 100)}
 _MEMORY_SLOTS, _FIRST_F, _FIRST_CR = 6, 0.6, (0.9, 0.7)  # for NEAR and for WIDE
 _FIRST_JUMPS = (0.3, 0.2, 0.1, 0.05, 0.15, 0.07, 0.03, 0.4)
 _TOURNAMENT = 3  # members, of which the best is a parent
@@ -41,6 +39,7 @@ class ParetoState(NamedTuple):
     memories: Memory  # with a leading axis, for NEAR and for WIDE
     rewards: Array  # for each operator
     uses: Array
+    restoration: Restoration | None  # None without equalities
 
 
 class Notes(NamedTuple):
@@ -63,6 +62,7 @@ class ParetoCOA(Method):
     """
 
     several_objectives, chosen_by = True, "pareto"
+    reads_constraints = True
     restarts_itself = True  # its jumps go on, whatever the members have come to
 
     front_size: int = settings.size(100)
@@ -79,20 +79,26 @@ class ParetoCOA(Method):
     def sample(self, task: Task, key: Array) -> Array:
         return operators.uniform_points(task, key, max(_FIRST_BATCH, self.batch_size))
 
-    def init(self, task: Task, batch: Batch, scores: Score) -> ParetoState:
+    def init(self, task: Task, batch: Batch, found: Any) -> ParetoState:
         # Starting points may be an earlier front, which should not be cut down to a few members.
         least = self.pop_size if len(batch.mask) > max(_FIRST_BATCH, self.batch_size) else _FIRST_SIZE
         size = jnp.clip(batch.mask.sum(dtype=jnp.int32), 1, least)
-        verdict = survival.judge(scores, batch.mask, batch.mask, size, task.slack)
+        verdict = survival.judge(found.score, batch.mask, batch.mask, size, _slack(task, found))
         kept, dtype = take(verdict.order, count_up(self.pop_size) % len(batch.mask)), task.low.dtype
         points, ones = take(batch.points, kept), jnp.ones(len(Operator), dtype)
         memories = (Memory.filled(_MEMORY_SLOTS, _FIRST_F, cr, dtype) for cr in _FIRST_CR)
         parents = Parents(
             points, take(verdict.units.T, kept), size, Archive.empty(points), jnp.array(_FIRST_JUMPS, dtype)
         )
-        return ParetoState(
-            parents, scores.take(kept), jax.tree.map(lambda *each: jnp.stack(each), *memories), ones, ones
+        stacked = jax.tree.map(lambda *each: jnp.stack(each), *memories)
+        state = ParetoState(parents, found.score.take(kept), stacked, ones, ones, None)
+        if not _has_equalities(found):
+            return state
+        notes = jax.tree.map(
+            jnp.zeros_like,
+            jax.eval_shape(self.ask, state, task, jax.random.key(0, impl="threefry2x32")).notes,
         )
+        return state._replace(restoration=Restoration.first(task, batch, found, notes))
 
     def ask(self, state: ParetoState, task: Task, key: Array) -> Batch:
         draw = Draws(
@@ -106,16 +112,17 @@ class ParetoCOA(Method):
         cr = draw.normal_cr(take(state.memories.cr.ravel(), slot))
         parent = materialise(jnp.stack([draw.below(state.parents.size) for _ in range(_TOURNAMENT)]).min(0))
         trials, jump = variation.breed(state.parents, parent, operator, f, cr, task, draw)
-        return Batch(trials, jnp.ones(len(trials), bool), Notes(operator, parent, f, cr, jump, draw.word()))
+        batch = Batch(trials, jnp.ones(len(trials), bool), Notes(operator, parent, f, cr, jump, draw.word()))
+        return state.restoration.ask(task, batch) if state.restoration else batch
 
-    def tell(self, state: ParetoState, task: Task, batch: Batch, scores: Score) -> ParetoState:
+    def tell(self, state: ParetoState, task: Task, batch: Batch, found: Any) -> ParetoState:
         notes, old, rows, dtype = batch.notes, state.parents, self.pop_size, task.low.dtype
         members = count_up(rows + len(batch.mask)) < old.size
         live = jnp.concatenate([members[:rows], batch.mask])
-        pool = jax.tree.map(lambda *parts: jnp.concatenate(parts), state.scores, scores)
+        pool = jax.tree.map(lambda *parts: jnp.concatenate(parts), state.scores, found.score)
         scheduled = (_FIRST_SIZE + (rows - _FIRST_SIZE) * task.progress).astype(jnp.int32)
         size = jnp.clip(scheduled, old.size, live.sum(dtype=jnp.int32))
-        verdict = survival.judge(pool, members, live, size, task.slack)
+        verdict = survival.judge(pool, members, live, size, _slack(task, found))
         kept, trials = verdict.order[:rows], rows + count_up(len(batch.mask))
 
         won = batch.mask & verdict.beats(trials, notes.parent)
@@ -136,10 +143,20 @@ class ParetoCOA(Method):
             jax.vmap(Memory.record, (0, None, None, 0))(state.memories, notes.f, notes.cr, earned[:2]),
             fading * state.rewards + earned.sum(1),
             fading * state.uses + used.sum(1, dtype=dtype) + 1e-9,
+            state.restoration and state.restoration.tell(task, batch, found),
         )
 
     def population(self, state: ParetoState) -> Population:
         return Population(state.parents.points, state.scores, state.parents.size)
+
+
+def _has_equalities(found: Measurement) -> bool:
+    return found.equalities is not None and found.equalities.shape[1] > 0
+
+
+def _slack(task: Task, found: Measurement) -> Array:
+    """Trials that are brought onto the equalities need none."""
+    return jnp.zeros_like(task.slack) if _has_equalities(found) else task.slack
 
 
 def _with_latest(known: Array, lengths: Array, paid: Array) -> Array:
