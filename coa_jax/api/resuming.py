@@ -123,12 +123,8 @@ def _calls_for_a_new_start(outcome: Outcome, edited: bool) -> bool:
 def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, sign: Any) -> None:
     """A mended bug leaves the values that were found as they are; another function does not."""
     ledger: Any = outcome.ledger
-    if ledger.x.ndim == 3:  # fronts, of which the first and the middle point stand for the rest
-        for run, count in enumerate((~np.isnan(ledger.x[:_MOST_CHECKED, :, 0])).sum(axis=1)):
-            for row in sorted({0, count // 2}) if count else ():
-                _check(
-                    store, driver, sign, outcome, run, ledger.x[run, row], list(ledger.score.value[run, row])
-                )
+    if ledger.x.ndim == 3:
+        _check_fronts(store, driver, sign, outcome)
         return
     runs = [
         run for run in np.argsort(ledger.score.value)[:_MOST_CHECKED] if np.isfinite(ledger.score.value[run])
@@ -146,6 +142,14 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, si
         members = np.flatnonzero(np.isfinite(energies) & (energies != 0))
         if run == runs[0] and len(members):
             check(outcome.population[run, members[-1]], [energies[members[-1]]])
+
+
+def _check_fronts(store: Checkpoint, driver: Driver, sign: Any, outcome: Outcome) -> None:
+    """The first and the middle point of each stand for the rest."""
+    x, values = outcome.ledger.x, outcome.ledger.score.value
+    for run, count in enumerate((~np.isnan(x[:_MOST_CHECKED, :, 0])).sum(axis=1)):
+        for row in sorted({0, count // 2}) if count else ():
+            _check(store, driver, sign, outcome, run, x[run, row], list(values[run, row]))
 
 
 def _check_mean(store: Checkpoint, driver: Driver, sign: int, outcome: Outcome, run: int) -> None:

@@ -12,9 +12,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from coa_jax.cli import numerals, programs, words
+from coa_jax.cli import programs, words
 from coa_jax.cli.metrics import Metric
-from coa_jax.cli.output import Reader
+from coa_jax.cli.output import Reader, numbers_in
 from coa_jax.runtime.processes import ProcessGroups
 
 _REPORTED = 5  # failures described one by one; the rest are only counted
@@ -74,7 +74,7 @@ class Command:
     def failures(self) -> int:
         return self._failures
 
-    def expect(self, count: int) -> None:
+    def expect(self, count: int | None) -> None:
         """Say that there are several values. The calls that it took to find that out are not made again."""
         self._count, self._replay, self._early = count, {} if self._early is None else self._early, None
 
@@ -103,7 +103,7 @@ class Command:
         for metric in metrics:
             if metric.doubt or not metric.values:
                 return self._failed(arguments, metric.doubt or metric.why_missing())
-        values = [metric.values[-1] for metric in metrics] or self._values_in(output)
+        values = [metric.values[-1] for metric in metrics] or numbers_in(output, self._count)
         if any(map(math.isnan, values)):
             return self._failed(arguments, _PRINTED_NAN)
         if not values or len(values) != (self._count or len(values)):
@@ -112,15 +112,6 @@ class Command:
             return self._failed(arguments, f"{source} is not {wanted}")
         self._count, self._any_value = len(values), True
         return values[0] if len(values) == 1 else values
-
-    def _values_in(self, line: str) -> list[float]:
-        """A bare comma parts numbers only where it cannot be a decimal one, or mark thousands."""
-        if (value := number(line)) is not None:
-            return [value]
-        inner = line[1:-1].strip() if line[:1] + line[-1:] in ("[]", "()") else line
-        is_list = inner != line or (self._count or 1) > 1 or line.count(".") > 1
-        values = list(map(number, re.split(r"\s*[,;]\s*|\s+" if is_list else r"[,;]?\s+", inner)))
-        return [] if len(values) < 2 or None in values else values  # type: ignore[return-value]
 
     def why_all_failed(self) -> str | None:
         """The commonest error, if no call has given a value."""
@@ -151,7 +142,7 @@ class Command:
             return (
                 all(metric.values for metric in metrics)
                 if metrics
-                else bool(self._values_in(output.last_line))
+                else bool(numbers_in(output.last_line, self._count))
             )
 
         try:
@@ -218,13 +209,6 @@ def _with_seed(line: list[str], key: Any) -> list[str]:
     from coa_jax.problem import seeds  # it imports JAX, which `coa tune` need not wait for
 
     return [word.replace("{seed}", str(seeds.parse(key) % (2**31 - 1) + 1)) for word in line]
-
-
-def number(line: str) -> float | None:
-    try:
-        return numerals.real(line)
-    except ValueError:
-        return None
 
 
 def ending(status: int, complaint: str) -> str:

@@ -25,16 +25,13 @@ def count_known(options: argparse.Namespace) -> int | None:
     return None
 
 
-def options_for(options: argparse.Namespace, count: int) -> dict[str, Any]:
+def options_for(options: argparse.Namespace, count: int | None) -> dict[str, Any]:
     if options.directions and options.maximize:
         raise ValueError("give either --directions or --maximize")
-    given = (
-        options.directions.split(",")
-        if options.directions
-        else ["max" if options.maximize else "min"] * count
-    )
+    every = "maximize" if options.maximize else "minimize"
+    named = options.directions and [each.strip() for each in options.directions.split(",")]
     size = {} if options.front_size is None else {"front_size": options.front_size}
-    return {"directions": [each.strip() for each in given], **size}
+    return {"directions": named or ([every] * count if count else every), **size}
 
 
 def of_result(result: ParetoResult) -> dict[str, Any]:

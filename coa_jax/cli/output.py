@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import IO
 
+from coa_jax.cli import numerals
+
 _CHUNK = 2**16  # bytes
 _LONGEST_LINE = 2**13  # far more than any number needs
 ESCAPE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|[()][0-9A-Z]|\][^\x07\x1b\n]*(?:\x07|\x1b\\))")
@@ -27,6 +29,17 @@ def tail(text: str) -> str:
     if len(line) > _LONGEST_LINE:
         line = "…" + line[-_LONGEST_LINE:]  # so that a piece of it cannot pass for a number
     return line + ("\n" if "\n" in gap or "\r" in gap else gap[:1]) + text[end:]
+
+
+def numbers_in(line: str, expected: int | None) -> list[float]:
+    """All that it holds, or none. A bare comma parts them only if it cannot mark decimals or thousands."""
+    inner = line[1:-1].strip() if line[:1] + line[-1:] in ("[]", "()") else line
+    is_list = inner != line or (expected or 1) > 1 or line.count(".") > 1
+    parts = re.split(r"\s*[,;]\s*|\s+" if is_list else r"[,;]?\s+", inner)
+    try:
+        return [numerals.real(part) for part in (parts if len(parts) > 1 else [line])]
+    except ValueError:
+        return []
 
 
 class Reader(threading.Thread):

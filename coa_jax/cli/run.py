@@ -106,7 +106,7 @@ def _of_its_kind(problem: problems.Problem, options: argparse.Namespace, given: 
     resumed = checkpoint and checkpoint.exists()
     # With one seed both searches begin at the same points, so a program need not run twice for any.
     given["seed"] = options.seed if resumed else seeds.parse(options.seed)
-    if count is None:
+    if count is None and options.front_size is None:
         try:
             return (maximize if options.maximize else minimize)(problem.fun, problem.bounds, **given)
         except SeveralValues as error:

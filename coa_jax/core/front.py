@@ -104,10 +104,8 @@ def _sifted(old: Array, new: Array, gaps: Array) -> tuple[Array, Array, Array]:
     was &= ~when(few, lambda: (dominance.covers(new, old) & came[:, None]).any(0), narrowed == 0)
     others = came[:, None] & ~jnp.eye(len(came), dtype=bool)
     own = jnp.minimum(own, dominance.as_gaps(dominance.shortfalls(fresh, fresh), others).min(0))
-    live, gaps = (
-        jnp.concatenate([was, came]),
-        jnp.concatenate([jnp.minimum(gaps, narrowed), own]),
-    )
+    live = jnp.concatenate([was, came])
+    gaps = jnp.concatenate([jnp.minimum(gaps, narrowed), own])
 
     def measure(point: Array, others: Array) -> Array:
         return jnp.where(take(safe, point), dominance.WIDEST, dominance.gap(units, point, others))

@@ -27,7 +27,10 @@ def ranks(suite: Suite, title: str, columns: dict[str, list[Case]]) -> str:
 
 def each(suite: Suite, title: str, show: str) -> str:
     budgets = sorted({case.budget for case in suite.cases})
-    header = [title, *(f"{name}, {budget:,}" for budget in budgets for name in suite.contenders)]
+    header = [
+        title,
+        *(name + f", {budget:,}" * (len(budgets) > 1) for budget in budgets for name in suite.contenders),
+    ]
     rows: dict[str, list[str]] = {}
     for case, row in zip(suite.cases, errors(suite, suite.cases), strict=True):
         figures = row if show == "error" else np.maximum(1 - row, 0)

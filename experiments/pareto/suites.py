@@ -96,7 +96,5 @@ SUITES = {
     "classic": _suite("classic", _at_both_budgets(_CLASSIC)),
     "five": _suite("five", _at_both_budgets(_FIVE), ("nsga3",)),
     "biobj": _suite("biobj", [Case(f"F{n}", dim, 1000 * dim, 1) for dim in (5, 10) for n in range(1, 56)]),
-    "designs": _suite(
-        "designs", _at_both_budgets([(name, row[0]) for name, row in problems.DESIGNS.items()])
-    ),
+    "designs": _suite("designs", [Case(name, row[0], 2000, 1) for name, row in problems.DESIGNS.items()]),
 }

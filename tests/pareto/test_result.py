@@ -17,6 +17,8 @@ from coa_jax.cli.command import Command
 from coa_jax.cli.main import main
 from tests.pareto.helpers import BUDGET, CALL, assert_same_front, distances
 
+FORMATS = Path(__file__).parent / "formats"
+
 
 @pytest.fixture(scope="module")
 def runs():
@@ -78,6 +80,13 @@ def test_a_result_survives_a_file_and_pickle(runs, tmp_path):
             assert repr(copy) == repr(result)
 
 
+def test_files_of_the_first_format_open_and_resume(tmp_path):
+    assert coa.load(FORMATS / "result-1.coa").fun.shape[1] == 2
+    (path := tmp_path / "search").write_bytes((FORMATS / "checkpoint-1.coa").read_bytes())
+    assert coa.load(path).nit == 3
+    assert coa.pareto(distances, **CALL, jit=False, checkpoint=path).nfev == BUDGET
+
+
 def coa_run(line, capfd):
     status = main(shlex.split(line))
     return status, *capfd.readouterr()
@@ -95,6 +104,8 @@ def test_the_command_line_finds_that_a_function_has_several_values(tmp_path, mon
         assert (facts["fun"], facts["pick"]["x"]) == ([expected.fun.tolist()], expected.pick().x.tolist())
     status, _, errors = coa_run(f"{line} --target 0", capfd)
     assert status == 2 and "target needs a single objective" in errors
+    status, _, errors = coa_run("run sphere --front-size 5 --no-jit", capfd)
+    assert status == 1 and "for one, use minimize" in errors
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the program is a shell script")

@@ -56,6 +56,14 @@ def test_failures_and_penalties_do_not_spoil_the_front(failure):
     assert np.isfinite(result.fun).all() and len(own) >= 99 and np.median(lag(own)) < 0.01
 
 
+def test_a_lone_huge_penalty_keeps_no_point_out_of_the_front():
+    fun = Recorder(lambda x: (1e300, -1) if x[0] > 3 else distances(x))
+    result = on_host(fun, max_evals=150)
+    assert sorted(map(tuple, result.fun)) == sorted(
+        map(tuple, moocore.filter_dominated(np.array(fun.values)))
+    )
+
+
 def test_with_no_value_the_front_is_empty_and_says_why():
     for fun in (lambda x: np.nan), (lambda x: (1.0, np.nan)):
         result = on_host(fun, max_evals=60)
