@@ -146,7 +146,7 @@ def _check_stored_values(store: Checkpoint, driver: Driver, outcome: Outcome, si
 
 def _check_fronts(store: Checkpoint, driver: Driver, sign: Any, outcome: Outcome) -> None:
     """The first and the middle point of each stand for the rest."""
-    x, values = outcome.ledger.x, outcome.ledger.score.value
+    x, values = np.asarray(outcome.ledger.x), outcome.ledger.score.value
     for run, count in enumerate((~np.isnan(x[:_MOST_CHECKED, :, 0])).sum(axis=1)):
         for row in sorted({0, count // 2}) if count else ():
             _check(store, driver, sign, outcome, run, x[run, row], list(values[run, row]))

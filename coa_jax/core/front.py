@@ -110,7 +110,8 @@ def _sifted(old: Array, new: Array, gaps: Array) -> tuple[Array, Array, Array]:
     def measure(point: Array, others: Array) -> Array:
         return jnp.where(take(safe, point), dominance.WIDEST, dominance.gap(units, point, others))
 
-    return *dominance.thin(gaps, live, live.sum(dtype=jnp.int32) - rows, measure), gained
+    gaps, kept = dominance.thin(gaps, live, live.sum(dtype=jnp.int32) - rows, measure)
+    return gaps, kept, gained
 
 
 def _places(free: Array, entering: Array) -> Array:
