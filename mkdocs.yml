@@ -126,6 +126,7 @@ nav:
       - measurements/speed.md
       - auto and constraints: measurements/auto.md
       - measurements/noise.md
+      - measurements/pareto.md
       - measurements/optima.md
       - measurements/tuning.md
       - measurements/training.md
