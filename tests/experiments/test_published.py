@@ -6,6 +6,7 @@ import pytest
 from experiments import compare_with_paper, paper_runs, store
 from experiments.auto import report as auto_report
 from experiments.baselines import compare as baselines
+from experiments.noise import report as noise_report
 from experiments.quality import compare, entrants, runs
 from experiments.tuning import benchmark, report, training_report
 from tests.helpers import ROOT
@@ -17,6 +18,10 @@ def quality_tables():
 
 def auto_tables():
     return auto_report.tables(store.RESULTS)
+
+
+def noise_tables():
+    return noise_report.tables()
 
 
 def paper_tables():
@@ -32,7 +37,9 @@ def tuning_tables():
     return [make(stored) for make in report.TABLES] + [make() for make in training_report.TABLES]
 
 
-@pytest.mark.parametrize("make", [paper_tables, auto_tables, quality_tables, baseline_tables, tuning_tables])
+@pytest.mark.parametrize(
+    "make", [paper_tables, auto_tables, noise_tables, quality_tables, baseline_tables, tuning_tables]
+)
 def test_the_docs_quote_the_tables_of_the_stored_results(make):
     pages = [path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md")]
     for table in make():

@@ -74,8 +74,9 @@ def lines(result: Any, labels: list[str] | None = None) -> dict[str, str]:
     for name, column, sign in zip(
         labels or names(result), values.T, signs_of(result.directions), strict=True
     ):
-        said[name] = f"from {sign * column.min():.6g} to {sign * column.max():.6g}" + " (maximised)" * int(
-            sign < 0
+        said[name] = (
+            f"best {sign * column.min():.6g}, worst {sign * column.max():.6g}"
+            + " (maximised)" * int(sign < 0)
         )
     pick = result.pick()
     with np.printoptions(precision=6, threshold=12, edgeitems=3, linewidth=100):
