@@ -86,9 +86,10 @@ def _from_file(
 
 
 def _digest(records: Records) -> str:
-    """Of the numbers, however they were written."""
-    arrays = [
-        [key, [None if array is None else array.tolist() for array in records[key][1:]]]
-        for key in sorted(records)
-    ]
+    """Of the numbers, however they were written. An optional field that is added later changes nothing."""
+
+    def given(record: Any) -> dict:
+        return {name: each.tolist() for name, each in list(record._asdict().items())[1:] if each is not None}
+
+    arrays = [[key, given(records[key])] for key in sorted(records)]
     return hashlib.sha256(canonical(arrays).encode()).hexdigest()[:32]

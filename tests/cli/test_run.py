@@ -259,7 +259,9 @@ def test_the_summary_is_of_the_runs_with_a_value_and_says_so(unit):
     result = coa.minimize(sum, [(0, 1)], max_evals=1, jit=False, runs=1)
     values = np.array([1, math.nan, 3, math.inf, 2]) * unit
     result = dataclasses.replace(result, fun=values, maxcv=np.zeros(5), runs=5)
-    facts = summary.gather(problems.Problem("p", sum, [(0, 1)]), "coa", result, 1, True)
+    facts = summary.gather(
+        problems.Problem("p", sum, [(0, 1)]), "coa", result, summary.of_result(result), 1, True
+    )
     figures = [facts[name] / unit for name in ("best", "median", "mean", "std", "worst")]
     assert figures == pytest.approx([1, 2, 2, 1, 3])
     assert "in 2 of 5 runs; the figures are of the other 3" in summary.as_text(facts)
