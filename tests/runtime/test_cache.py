@@ -117,10 +117,10 @@ def test_a_key_tells_apart_all_that_a_program_depends_on(monkeypatch):
 def test_a_program_that_cannot_be_one_kernel_is_compiled_plainly(monkeypatch):
     compile = jax.stages.Lowered.compile
 
-    def compile_unless_small(lowered):
+    def compile_unless_small(lowered, options):
         if "xla_cpu_small_call" in lowered.as_text():
             raise jax.errors.JaxRuntimeError("UNIMPLEMENTED")
-        return compile(lowered)
+        return compile(lowered, options)
 
     monkeypatch.setattr(jax.stages.Lowered, "compile", compile_unless_small)
     x = np.zeros(3, np.float32)
