@@ -76,7 +76,7 @@ def test_sigkills_change_no_bit(tmp_path, pytestconfig, kind, budget):
             str(threshold),
             str(delay),
         ]
-        return subprocess.run(command, capture_output=True, timeout=200, check=False).returncode
+        return subprocess.run(command, timeout=200, check=False).returncode
 
     rng, progress, kills = np.random.default_rng(0), [], pytestconfig.getoption("kills")
     assert run("unbroken", np.inf, 0) == 0

@@ -92,8 +92,8 @@ def test_objectives_that_do_not_conflict_give_one_point(other):
 def test_a_run_depends_only_on_the_seed_and_its_number():
     many, one = on_host(runs=3), on_host()
     assert many.x.shape == (3, 100, 2) and many.hypervolume().shape == (3,)
-    assert_same_front(many.run(0), one)
-    assert not np.array_equal(many.run(1).x, one.x)
+    np.testing.assert_allclose(many.run(0).x, one.x, atol=1e-9)  # batches of other shapes round differently
+    assert not np.allclose(many.run(1).x, one.x)
 
 
 def test_each_compiled_run_has_its_own_arguments_and_infos():

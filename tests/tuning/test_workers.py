@@ -116,10 +116,10 @@ def test_a_kill_loses_only_the_trials_in_progress(tmp_path):
         import os, sys, time
         import coa_jax as coa
         def objective(params):
-            print(params["x"], flush=True)
+            os.write(1, f"{params['x']}\\n".encode())  # in one piece, as two workers share the pipe
             open(f"began {params['x']}", "w").close()
             if os.environ.get("HANG") and sum(name.startswith("began") for name in os.listdir()) > 9:
-                print("stuck", flush=True)
+                os.write(1, b"stuck\\n")
                 time.sleep(600)
             return params["x"]
         space = {"x": coa.Float(0, 1)}
