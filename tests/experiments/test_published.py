@@ -7,6 +7,7 @@ from experiments import compare_with_paper, paper_runs, store
 from experiments.auto import report as auto_report
 from experiments.baselines import compare as baselines
 from experiments.noise import report as noise_report
+from experiments.pareto import speed as pareto_speed
 from experiments.quality import compare, entrants, runs
 from experiments.tuning import benchmark, report, training_report
 from tests.helpers import ROOT
@@ -24,6 +25,10 @@ def noise_tables():
     return noise_report.tables()
 
 
+def pareto_speed_tables():
+    return [pareto_speed.table(store.read_json(pareto_speed.PATH))]
+
+
 def paper_tables():
     return compare_with_paper.tables(compare_with_paper.Cells(store.read(paper_runs.TABLE))).values()
 
@@ -38,7 +43,16 @@ def tuning_tables():
 
 
 @pytest.mark.parametrize(
-    "make", [paper_tables, auto_tables, noise_tables, quality_tables, baseline_tables, tuning_tables]
+    "make",
+    [
+        paper_tables,
+        auto_tables,
+        noise_tables,
+        pareto_speed_tables,
+        quality_tables,
+        baseline_tables,
+        tuning_tables,
+    ],
 )
 def test_the_docs_quote_the_tables_of_the_stored_results(make):
     pages = [path.read_text(encoding="utf-8") for path in (ROOT / "docs").rglob("*.md")]

@@ -24,8 +24,8 @@ _FIXED_SIZE = 32  # members, with a diagonal covariance
 _WANTED_SHARE = 0.7  # of the samples that beat the recent level
 _SEEN_PER_MEMBER = 150  # evaluations that must be spent for each further member
 _ANNEALING = 0.7  # the share of the budget in which the steps shrink
-_STRIDE = 75
-_OUTLIER = 4  # times the mean stakes
+_STRIDE = 65
+_OUTLIER = 4  # times the usual
 
 
 def most_members(dim: int, budget: int) -> int:
@@ -121,7 +121,7 @@ class NoisyAuto(Method):
         return Strategy.around(x, deviation, task, diagonal=task.dim > _MOST_CORRELATED)
 
     def _least_size(self, task: Task) -> int:
-        return min(2 * strategy.rows(task.dim), max(3 * self.evolution_size // 4, _UNIT))
+        return min(2 * strategy.rows(task.dim), self.evolution_size)
 
     def _most_size(self, task: Task) -> Array:
         earned = 4 * strategy.rows(task.dim) + task.spent.astype(task.low.dtype) / _SEEN_PER_MEMBER
@@ -143,10 +143,8 @@ class NoisyAuto(Method):
         """Where no larger population is left to average the noise, ever shorter steps do."""
         is_drowned = size >= 0.9 * self._most_size(task)
         rate = jnp.where(is_drowned, jnp.minimum((1 - task.progress) / _ANNEALING, 1), 1)
-        if new.is_diagonal:
-            rate *= min(_STRIDE / math.sqrt(task.dim), 3)  # most of a step is diffusion, which grows with √D
-            # Narrower samples would only lose the signal.
-            new = new._replace(sigma=old.sigma * (new.sigma / old.sigma) ** jnp.where(is_drowned, 0.1, 1))
+        if new.is_diagonal:  # most of a step is then diffusion, which grows with √D
+            rate *= min(_STRIDE / math.sqrt(task.dim), 3.5)
         return new._replace(mean=old.mean + rate * (new.mean - old.mean))
 
     def _comparable(self, scores: Score) -> Score:
@@ -175,7 +173,15 @@ class KeyedAuto(NoisyAuto):
         stakes = jnp.minimum(stakes, _OUTLIER * stakes.mean(where=counts[:, 0]))
         stakes = jnp.where(stakes.sum() > 0, stakes, counts[:, 0])
         weights = jax.vmap(_by_rank, (0, None, None))(rankings, _UNIT, task)
-        return (weights * (stakes / stakes.sum())[:, None]).ravel()
+        by_rank = (weights * (stakes / stakes.sum())[:, None]).ravel()
+        if task.dim <= _MOST_CORRELATED:
+            return by_rank
+        # Among many variables the slope is all that can be learnt, and the values tell more of it.
+        by_value = -jnp.clip(scores.value / jnp.sqrt((scores.value**2).mean()), -_OUTLIER, _OUTLIER) / len(
+            mask
+        )
+        is_feasible = scores.violation is None or ~scores.violation.any()
+        return jnp.where(jnp.isfinite(by_value).all() & is_feasible, by_value, by_rank)
 
 
 def _by_rank(ranking: Array, members: Array | int, task: Task) -> Array:
