@@ -14,7 +14,7 @@ from jax import Array
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.score import Score
 from coa_jax.methods.parts import ordering
-from coa_jax.methods.parts.indexing import choose, count_up, take, when
+from coa_jax.methods.parts.indexing import choose, count_before, count_up, take, when
 
 _CANDIDATES = 3
 _SPACING = 20  # evaluations of the search for each one of a routine assessment, at most
@@ -122,7 +122,7 @@ class Assessment(NamedTuple):
         count = mask.sum(dtype=jnp.int32)
         heats = jnp.maximum(count // _CANDIDATES, 1) * _CANDIDATES
         wanted = row < jnp.minimum(jnp.where(ledger.nfev < race_end, heats, count), room)
-        allowed = mask & (jnp.cumsum(mask, dtype=jnp.int32) <= budget - reserve(budget) - ledger.nfev)
+        allowed = mask & (count_before(mask) < budget - reserve(budget) - ledger.nfev)
         return jnp.where(active, own, points), jnp.where(active, wanted, allowed)
 
     def draws(self, ledger: Ledger, rows: int) -> Array:

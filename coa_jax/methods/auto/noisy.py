@@ -114,7 +114,8 @@ class NoisyAuto(Method):
         return jnp.concatenate([_best(state, task).points, _mean(state, task)])
 
     def spent_by_engine(self, state: NoisyState) -> Array:
-        return count_up(2) == 2 - state.strategy.gaussian.covariance.ndim
+        is_diagonal = state.strategy.gaussian.is_diagonal
+        return jnp.array([not is_diagonal, is_diagonal])
 
     def _strategy(self, x: Array, task: Task) -> Strategy:
         deviation = 0.4 if task.limits is None else 3**-0.5  # one spread
