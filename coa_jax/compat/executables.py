@@ -1,6 +1,8 @@
 """Compiled CPU programs as bytes. Only speed depends on any of this."""
 
 import contextlib
+import copyreg
+import functools
 import os
 import pickle
 import sys
@@ -23,11 +25,23 @@ def dumps(compiled: Any) -> bytes | None:
     try:
         from jax.experimental.serialize_executable import serialize
 
+        if not _types_survive_pickling():
+            return None
         parts = serialize(compiled)
         # A program from JAX's own cache is written without its machine code, and fails only when run.
         return pickle.dumps(parts) if any(mark in parts[0] for mark in _OBJECT_FILES) else None
     except Exception:
         return None
+
+
+@functools.cache
+def _types_survive_pickling() -> bool:
+    """If not, a loaded program's outputs match no other array's type, and no loop can carry them."""
+    kind = jax.typeof(np.zeros(1, np.float32))
+    if (layout := getattr(kind, "layout", None)) is not None:
+        # JAX 0.12.1 compares this singleton by identity, and pickles it as a copy.
+        copyreg.pickle(type(layout), lambda _: "AutoLayout")
+    return pickle.loads(pickle.dumps(kind)) == kind
 
 
 def loads(content: bytes, device: Any, inline: bool) -> Any:

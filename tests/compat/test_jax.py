@@ -125,6 +125,13 @@ def test_a_program_survives_as_bytes_only_with_its_machine_code(capfd):
     assert capfd.readouterr().err == ""
 
 
+def test_a_loaded_program_gives_arrays_of_the_usual_type():
+    factor = np.random.default_rng().random()  # so that JAX's own cache does not have it
+    compiled = jax.jit(lambda x: factor * x).lower(X).compile()
+    loaded = executables.loads(executables.dumps(compiled), jax.devices()[0], inline=False)
+    assert jax.typeof(loaded(X)) == jax.typeof(compiled(X))
+
+
 def test_executors_show_their_size():
     with ThreadPoolExecutor(3) as in_threads, ProcessPoolExecutor(2) as in_processes:
         assert [*map(executors.worker_count, (in_threads, in_processes, object()))] == [3, 2, None]
