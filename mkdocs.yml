@@ -66,16 +66,18 @@ nav:
       - choose-a-method.md
   - How-to:
       - Minimise:
-          - how-to/many-runs.md
-          - Search inside jit and vmap: how-to/jit-and-vmap.md
+          - how-to/start-and-stop.md
+          - how-to/variables.md
+          - how-to/constraints.md
           - how-to/plain-python.md
           - how-to/command-line.md
           - how-to/few-evaluations.md
-          - how-to/constraints.md
-          - how-to/pareto.md
+          - how-to/resume.md
+          - how-to/many-runs.md
           - how-to/noise.md
           - how-to/policy.md
-          - how-to/resume.md
+          - how-to/pareto.md
+          - Search inside jit and vmap: how-to/jit-and-vmap.md
           - how-to/ask-and-tell.md
           - how-to/scipy.md
       - Tune:
@@ -83,6 +85,7 @@ nav:
           - how-to/prune.md
           - how-to/long-tuning.md
           - how-to/tune-trade-offs.md
+          - how-to/tuner.md
           - how-to/tune-a-script.md
           - Train many models in one vmap: how-to/tune-in-vmap.md
           - how-to/optuna.md
@@ -101,6 +104,8 @@ nav:
           - Optimizer: reference/optimizer.md
           - differential_evolution: reference/scipy.md
           - reference/problems.md
+          - reference/constraints.md
+          - The two loops: reference/loops.md
           - reference/noise.md
           - reference/checkpoints.md
           - reference/workers.md
@@ -111,6 +116,7 @@ nav:
           - auto: reference/auto.md
           - reference/coa.md
           - reference/coa-plus.md
+          - reference/protocol.md
       - Tuning:
           - tune and its spaces: reference/tuning.md
           - Tuner: reference/tuner.md
