@@ -64,6 +64,7 @@ nav:
   - Start here:
       - index.md
       - choose-a-method.md
+      - terms.md
   - How-to:
       - Minimise:
           - how-to/start-and-stop.md
