@@ -20,7 +20,7 @@ import jax
 import numpy as np
 from jax.experimental import topologies
 
-from coa_jax.loops.compiled import loop
+from coa_jax.loops.compiled import loop, stages
 from coa_jax.loops.planning import make_setup
 from coa_jax.problem import bounds
 from coa_jax.problem.box import make_box
@@ -143,16 +143,16 @@ def count_method(method: str, device: Any) -> Iterator[dict]:
         runs = jax.eval_shape(partial(loop.start_all, formula), data, plan, np.zeros(RUNS, np.int32))
         shapes = jax.eval_shape(lambda *arguments: arguments, data, plan, runs, np.int32(0))
         cuts, own = (
-            loop.worthwhile_stages(formula, plan, RUNS * BUDGET),
-            loop.stride_on(device.platform, formula),
+            stages.worthwhile_cuts(formula, plan, RUNS * BUDGET),
+            stages.stride_on(device.platform, formula),
         )
         for stride, options in [(1, {}), (own, {}), (own, CONTROL_FLOW_IN_GRAPHS)]:
-            stages = []
-            for stage in loop.stage_limits(cuts, stride):
+            counted = []
+            for stage in stages.between(cuts, stride):
                 advance = jax.jit(partial(loop.advance_all, formula, stage), in_shardings=sharding)
                 counts = compile_and_count(advance.lower(*shapes), stride, options)
-                stages.append({"rows": stage.rows} | counts)
-            yield {"method": method, "stride": stride, "options": options, "stages": stages}
+                counted.append({"rows": stage.rows} | counts)
+            yield {"method": method, "stride": stride, "options": options, "stages": counted}
 
 
 def table(results: dict) -> str:

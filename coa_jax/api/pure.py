@@ -14,7 +14,7 @@ from coa_jax.api.solution import Solution, State, maxcv_of
 from coa_jax.compat import jaxprs
 from coa_jax.compat.forks import refuse_inherited_backend
 from coa_jax.core.run import Plan, Run
-from coa_jax.loops.compiled import cache, loop, single
+from coa_jax.loops.compiled import cache, single, stages
 from coa_jax.loops.planning import make_plan, polish_share
 from coa_jax.loops.polish.fused import Polisher
 from coa_jax.methods.parts.indexing import choose
@@ -75,9 +75,9 @@ def solve(
     objective, plan, traced = read(**locals())
     formula, data = traced[:2]
     known_budget = 0 if is_traced(plan.budget) else int(plan.budget)
-    stages = loop.worthwhile_stages(formula, plan, _ASSUMED_RUNS * known_budget)
+    cuts = stages.worthwhile_cuts(formula, plan, _ASSUMED_RUNS * known_budget)
     polisher = Polisher.of(formula, data, plan) if polish else None
-    ledger, status, success, converged, error = cache.jitted(single.solve, formula, stages, polisher)(
+    ledger, status, success, converged, error = cache.jitted(single.solve, formula, cuts, polisher)(
         data, plan
     )
     x, score = objective.layout.unravel(ledger.x), ledger.score

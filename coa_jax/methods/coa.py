@@ -62,7 +62,7 @@ class COA(Method):
         1.000
     """
 
-    needs_a_box = False
+    needs_a_box, cuts_anywhere = False, True
 
     pop_size: int = settings.size(30, least=4)
     min_pop_size: int = settings.size(None, least=4)
@@ -188,7 +188,7 @@ class COA(Method):
 
     def _restarting(self, state: COAState) -> Array:
         """The worst third of the members, on a stall."""
-        return self._stalling(state) & (count_up(len(state.points)) >= 2 * state.size // 3)
+        return self._stalling(state) & (3 * count_up(len(state.points)) + 3 > 2 * state.size)
 
     def _weights(self, won: Array, new: Score, old: Score, task: Task) -> Array:
         if not self.weighted_memory:

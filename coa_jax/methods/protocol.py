@@ -1,4 +1,4 @@
-"""What an optimiser must provide, and what it is told. Provisional: see docs/how-to/write-a-method.md."""
+"""What an optimiser must provide, and what it is told. Provisional: see docs/reference/protocol.md."""
 
 import abc
 import dataclasses
@@ -79,6 +79,7 @@ class Method(abc.ABC):
     restarts_itself: ClassVar[bool] = False  # if so, the core never starts it afresh
     reads_constraints: ClassVar[bool] = False  # if so, it is told a `Measurement`, and no point is repaired
     irregular: ClassVar[bool] = False  # few rows of a batch may count, and the first may have any number
+    cuts_anywhere: ClassVar[bool] = False  # if so, `cut` also takes row counts between those of `stages`
     several_objectives: ClassVar[bool] = False  # if so, each value is a row, and the answer is a front
     needs_a_box: ClassVar[bool] = True  # if not, it may go past `low` and `high`, to `floor` and `ceiling`
     rows_per_key: ClassVar[int | None] = 1  # neighbours that get the same noise, if keyed; None for a batch

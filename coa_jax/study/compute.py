@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 
 from coa_jax import __version__
-from coa_jax.loops.compiled import loop
+from coa_jax.loops.compiled import stages
 from coa_jax.study import recipes, searches
 from coa_jax.study.design import Cell, canonical
 from coa_jax.study.recipes import MethodRecipe, ProblemRecipe
@@ -35,7 +35,7 @@ def _run(recipe: CellRecipe) -> Record:
     cell, method = recipe.cell, recipe.method.make()
     if canonical(recipes.settings_of(method)) != canonical(cell.method.settings):
         raise ValueError("the method has other defaults on the worker; install the same coa-jax there")
-    with loop.single_use(), _compilations() as spans:
+    with stages.single_use(), _compilations() as spans:
         began = time.perf_counter()
         record = searches.run(cell, method, recipe.problem)
         seconds = time.perf_counter() - began

@@ -7,13 +7,13 @@ import threading
 import time
 
 import coa_jax as coa
-from coa_jax.loops.compiled import lanes, loop
+from coa_jax.loops.compiled import lanes, stages
 from coa_jax.runtime import watch
 from coa_jax.runtime.saving import storage
 
 path, kind, threshold, delay = sys.argv[1:]
 # Saving all the time makes it likely that the kill lands inside a write.
-watch._SAVE_EVERY, watch._MOST_TIME_SAVING, lanes._ROUND_SECONDS, loop._STAGES_PAY_FROM = 0, 0.5, 0.0005, 0
+watch._SAVE_EVERY, watch._MOST_TIME_SAVING, lanes._ROUND_SECONDS, stages._STAGES_PAY_FROM = 0, 0.5, 0.0005, 0
 killer, write = threading.Timer(float(delay), os.kill, (os.getpid(), signal.SIGKILL)), storage.write
 
 

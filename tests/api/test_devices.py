@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import coa_jax as coa
-from coa_jax.loops.compiled import driver, loop
+from coa_jax.loops.compiled import driver, stages
 from coa_jax.runtime import machine
 from tests.helpers import BOX, ROOT, bowl, python
 
@@ -28,14 +28,16 @@ def assert_same_search(a, b):
 def test_stages_change_nothing(monkeypatch, compilations, target):
     expected = search(target=target)
     compilations.clear()
-    monkeypatch.setattr(loop, "_STAGES_PAY_FROM", 0)
+    monkeypatch.setattr(stages, "_STAGES_PAY_FROM", 0)
     assert_same_search(search(target=target), expected)
     assert compilations
 
 
 def test_an_accelerators_stride_changes_nothing_and_still_stops_after_each_generation(monkeypatch):
-    expected, stride_on, strides, seen = search(), loop.stride_on, [], []
-    monkeypatch.setattr(loop, "stride_on", lambda _, formula: strides.append(stride_on("gpu", formula)) or 8)
+    expected, stride_on, strides, seen = search(), stages.stride_on, [], []
+    monkeypatch.setattr(
+        stages, "stride_on", lambda _, formula: strides.append(stride_on("gpu", formula)) or 8
+    )
     # Another formula for the same values, which no cache in memory has.
     result = search(lambda x: 1 * bowl(x), callback=lambda so_far: seen.append(int(so_far.nit[0])))
     assert strides == [8] and seen == list(range(1, expected.nit[0] + 1))
@@ -44,10 +46,10 @@ def test_an_accelerators_stride_changes_nothing_and_still_stops_after_each_gener
 
 
 def test_a_program_for_single_use_must_be_longer_to_get_stages(monkeypatch):
-    asked, choose = [], loop.worthwhile_stages
-    monkeypatch.setattr(loop, "worthwhile_stages", lambda *args: asked.append(args[:2]) or choose(*args))
+    asked, choose = [], stages.worthwhile_cuts
+    monkeypatch.setattr(stages, "worthwhile_cuts", lambda *args: asked.append(args[:2]) or choose(*args))
     search()
-    with loop.single_use():
+    with stages.single_use():
         assert not choose(*asked[0], 10**8)
         assert choose(*asked[0], 10**9)
     assert choose(*asked[0], 10**8)

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize
 
 import coa_jax as coa
-from coa_jax.loops.compiled import loop
+from coa_jax.loops.compiled import stages
 from coa_jax.methods.protocol import Traits
 from experiments.auto.first_calls import vessel
 from tests.helpers import Recorder, assert_same_bits
@@ -154,7 +154,7 @@ def test_compiling_the_opening_apart_changes_no_run(monkeypatch):
     def fun(x):
         return (np if isinstance(x, np.ndarray) else jnp).floor(10 * rastrigin(x))
 
-    monkeypatch.setattr(loop, "_PHASES_PAY_FROM", 0)
+    monkeypatch.setattr(stages, "_PHASES_PAY_FROM", 0)
     compiled, host = minimize(fun, jit=True, runs=4, max_evals=3000), minimize(fun, max_evals=3000)
     assert compiled.method == host.method == "auto (sqp, cma-es, coa-plus)"
     assert compiled.nfev.tolist() == [3000] * 4 and len(set(compiled.nit)) > 1

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import coa_jax as coa
-from coa_jax.loops.compiled import loop
+from coa_jax.loops.compiled import stages
 from coa_jax.problem import bounds
 from coa_jax.problem.objective import Objective
 from coa_jax.problem.tracing import trace
@@ -149,7 +149,7 @@ def test_a_long_objective_gets_stages_only_if_this_call_repays_them():
 
         traced = trace(Objective(fun, (), bounds.parse(BOX).layout), np.dtype(np.float32))
         plan = coa.init(bowl, BOX, jax.random.key(0))._plan
-        return bool(loop.worthwhile_stages(traced.formula, plan, evaluations))
+        return bool(stages.worthwhile_cuts(traced.formula, plan, evaluations))
 
     assert [has_stages(1, 2 * 10**7), has_stages(500, 2 * 10**7), has_stages(500, 10**9)] == [
         True,

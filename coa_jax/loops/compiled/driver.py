@@ -15,7 +15,7 @@ from coa_jax.core.outcome import Outcome
 from coa_jax.core.run import Run
 from coa_jax.core.score import Measurement
 from coa_jax.loops import footprint
-from coa_jax.loops.compiled import cache, deadlock, loop, programs
+from coa_jax.loops.compiled import cache, deadlock, loop, programs, stages
 from coa_jax.loops.compiled.infos import info_program
 from coa_jax.loops.compiled.lanes import Lanes
 from coa_jax.loops.driver import Driver
@@ -136,13 +136,13 @@ class CompiledDriver(Driver):
     def _fit(self) -> tuple[int, dict]:
         """A piece size, and each device's programs. Only a compiled program knows its need for memory."""
         devices, count = list(dict.fromkeys(self._lanes.devices)), len(self._numbers)
-        stages = loop.worthwhile_stages(self._formula, self.setup.plan, count * int(self.setup.plan.budget))
+        cuts = stages.worthwhile_cuts(self._formula, self.setup.plan, count * int(self.setup.plan.budget))
         most = machine.most_runs_per_piece(devices[0], self.setup.batch_elements)
         while True:
             size = machine.piece_size(count, len(self._lanes.devices), most)
 
             def build(at: Any, size: int) -> programs.Programs:
-                return programs.compile_for(at, self._formula, stages, self._data[at], self.setup, size)
+                return programs.compile_for(at, self._formula, cuts, self._data[at], self.setup, size)
 
             try:
                 built = self._lanes.map(build, [size] * len(devices))

@@ -9,7 +9,7 @@ import numpy as np
 
 from coa_jax.compat import jaxprs
 from coa_jax.core.run import Plan, Run
-from coa_jax.loops.compiled import cache, loop
+from coa_jax.loops.compiled import cache, loop, stages
 from coa_jax.loops.footprint import tree_bytes
 from coa_jax.loops.planning import Setup
 from coa_jax.problem.tracing import Formula
@@ -37,16 +37,16 @@ def advance(programs: Programs, data: list, plan: Plan, runs: Run, generations: 
 
 
 def compile_for(
-    device: Any, formula: Formula, stages: tuple[int, ...], data: list, setup: Setup, runs: int
+    device: Any, formula: Formula, cuts: tuple[int, ...], data: list, setup: Setup, runs: int
 ) -> Programs:
     """The programs for `runs` runs at once. Call it in the scope of the setup and the device."""
     leaves, structure = jax.tree.flatten((data, setup.plan))
-    key = (device, stages, runs, structure, tuple(map(jax.typeof, leaves)), trace_settings())
-    return cache.remember(formula, key, partial(_compile, device, formula, stages, data, setup, runs))
+    key = (device, cuts, runs, structure, tuple(map(jax.typeof, leaves)), trace_settings())
+    return cache.remember(formula, key, partial(_compile, device, formula, cuts, data, setup, runs))
 
 
 def _compile(
-    device: Any, formula: Formula, stages: tuple[int, ...], data: list, setup: Setup, runs: int
+    device: Any, formula: Formula, cuts: tuple[int, ...], data: list, setup: Setup, runs: int
 ) -> Programs:
     plan, objective = setup.plan, _name_on_disk(device, formula, data, setup.plan)
     numbers = np.zeros(runs, np.int32)
@@ -56,10 +56,10 @@ def _compile(
     start.start()
     # Each stage is a program of its own, so that they compile side by side.
     arguments, builds = (data, plan, start.shapes, np.int32(0)), {}
-    limits = loop.stage_limits(stages, loop.stride_on(device.platform, formula))
+    limits = stages.between(cuts, stages.stride_on(device.platform, formula))
     for stage in dict.fromkeys(limits):
         name, function = objective and f"stage {stage} {objective}", partial(loop.advance_all, formula, stage)
-        builds[stage] = Build(name, function, arguments, device, small=runs == 1)
+        builds[stage] = Build(name, function, arguments, device, small=runs == 1, one_of_many=bool(cuts))
         builds[stage].start()
     setup.prepare_outcome(start.shapes)
     first, *later = (build.compiled for build in (start, *map(builds.__getitem__, limits)))

@@ -9,7 +9,7 @@ from jax import Array
 from coa_jax.core import outcome, search, stopping
 from coa_jax.core.ledger import Ledger
 from coa_jax.core.run import Plan, Run
-from coa_jax.loops.compiled import loop
+from coa_jax.loops.compiled import loop, stages
 from coa_jax.loops.polish import fused
 from coa_jax.loops.polish.fused import Polisher
 from coa_jax.problem.tracing import Formula
@@ -22,22 +22,22 @@ def start(formula: Formula, data: list, plan: Plan) -> Run:
 
 def step(formula: Formula, polisher: Polisher | None, data: list, plan: Plan, run: Run) -> tuple[Array, Run]:
     """The plan's pause and the run after a generation, and after the polish if that makes it due."""
-    run = search.step(loop.evaluator(formula, data, plan.method.irregular), plan, run)
+    run = search.step(loop.evaluator(formula, data, plan if plan.method.irregular else None), plan, run)
     if polisher:
         plan, run = polisher.if_due(formula, data, plan, run)
     return plan.pause, run
 
 
 def solve(
-    formula: Formula, stages: tuple[int, ...], polisher: Polisher | None, data: list, plan: Plan
+    formula: Formula, cuts: tuple[int, ...], polisher: Polisher | None, data: list, plan: Plan
 ) -> tuple[Ledger, Array, Array, Array, Array | None]:
     """The last ledger, the status, whether the run has succeeded and converged, and any error of noise."""
-    evaluate = loop.evaluator(formula, data, plan.method.irregular)
+    evaluate = loop.evaluator(formula, data, plan)
 
     def phase(_: int, carry: tuple[Array, Run]) -> tuple[Array, Run]:
         now, run = plan._replace(pause=carry[0]), carry[1]
         generations = plan.budget  # every generation spends an evaluation
-        for stage in loop.stage_limits(stages):
+        for stage in stages.between(cuts):
             run, generations = loop.advance(evaluate, stage, now, run, generations)
         if polisher:
             now, run = polisher.if_due(formula, data, now, run)
@@ -52,7 +52,7 @@ def solve(
 
 def solve_front(formula: Formula, data: list, plan: Plan) -> tuple[Any, Array]:
     """The ledger with the answer of a search with several objectives, and the status."""
-    (stage,) = loop.stage_limits(())
+    (stage,) = stages.between(())
     run, _ = loop.advance(loop.evaluator(formula, data), stage, plan, start(formula, data, plan), plan.budget)
     return outcome.outcome(plan, Status.RUNNING.value, run)[:2]
 

@@ -4,6 +4,7 @@ A large population is patient, as in L-SRTDE: parents are the latest successes, 
 success rate sets the step. A small one is greedy, as in SHADE: the best members breed and are replaced.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -11,9 +12,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.core.score import Score
-from coa_jax.methods.parts import indexing, operators, ordering, selection
+from coa_jax.methods.parts import draws, indexing, operators, ordering, selection
 from coa_jax.methods.parts.draws import Draws
-from coa_jax.methods.parts.indexing import choose, count_before, count_up, materialise, take
+from coa_jax.methods.parts.indexing import choose, count_before, count_up, materialise, take, when
 from coa_jax.methods.parts.memory import Memory, gain_weights, lehmer_mean
 from coa_jax.methods.parts.sizing import Members
 from coa_jax.methods.protocol import Batch, Task
@@ -55,7 +56,8 @@ def breed(
     parent, a, b = materialise((parent, a, b))
 
     usual_f, usual_cr = state.memory.recall(draw.word())
-    f = jnp.where(greedy, draw.cauchy_f(usual_f), 0.4 + 0.25 * jnp.tanh(5 * rate) + 0.02 * draw.normal())
+    greedy_f, patient_f = partial(draws.cauchy_f, draw.word(), usual_f), 0.4 + 0.25 * jnp.tanh(5 * rate)
+    f = when(greedy, greedy_f, otherwise=patient_f + 0.02 * draw.normal())  # a tangent does not vectorise
     crossed = draw.crossings(draw.normal_cr(usual_cr, spread=jnp.where(greedy, 0.1, 0.05)))
 
     f, x = materialise(f), take(pool.points, parent)
@@ -65,9 +67,8 @@ def breed(
         operators.midpoint_repair(mutants, x, task),
         operators.redraw_repair(mutants, draw.points(), task),
     )
-    return jnp.where(crossed, repaired, x), Notes(
-        pool.scores.take(parent), f, crossed.astype(f.dtype).mean(1)
-    )
+    share = crossed.sum(1, dtype=jnp.int32).astype(f.dtype) / task.dim
+    return jnp.where(crossed, repaired, x), Notes(pool.scores.take(parent), f, share)
 
 
 def learn(

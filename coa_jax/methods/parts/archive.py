@@ -21,8 +21,7 @@ class Archive(NamedTuple):
 
     def pick(self, population: Array, members: Array, index: Array) -> Array:
         """Rows of the population's first `members` rows followed by the archive."""
-        pool = jnp.concatenate([population, self.points])
-        return take(pool, jnp.where(index < members, index, index - members + len(population)))
+        return indexing.take_either(index < members, population, index, self.points, index - members)
 
     def add(self, points: Array, entering: Array, capacity: Array, words: Array) -> "Archive":
         """Add the flagged points in turn. Once the archive is full, each replaces a random entry."""

@@ -8,6 +8,7 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
@@ -59,8 +60,15 @@ def coin_columns(dim: int) -> int:
 
 def coins(table: Array, dim: int, chance: Array) -> Array:
     """`dim` booleans per row, each true with that row's chance. A coin uses 16 bits."""
-    halves = jax.lax.bitcast_convert_type(table, jnp.uint16).reshape(len(table), -1)[:, :dim]
-    return halves < materialise((chance * 2**16).astype(jnp.int32))[:, None]
+    limit = materialise((chance * 2**16).astype(jnp.int32))[:, None]
+    if dim > 32:
+        return jax.lax.bitcast_convert_type(table, jnp.uint16).reshape(len(table), -1)[:, :dim] < limit
+    # The same coins, by way of one word for each row. A loop that reads half words vectorises badly.
+    bit = np.uint32(1) << np.arange(32, dtype=np.uint32)[None]
+    low, high = (half.astype(jnp.int32) < limit for half in (table & 0xFFFF, table >> 16))
+    even, odd = (bit[:, start : 2 * table.shape[1] : 2] for start in (0, 1))
+    heads = (jnp.where(low, even, 0) | jnp.where(high, odd, 0)).sum(1, dtype=jnp.uint32)
+    return materialise(heads)[:, None] & bit[:, :dim] != 0
 
 
 def below(word: Array, count: ArrayLike) -> Array:
@@ -82,6 +90,14 @@ def normal(word: Array, dtype: DTypeLike) -> Array:
     depth = -jnp.log(4 * share * (1 - share))
     slope = jnp.where(depth < 5, _polynomial(_CENTRE, depth - 2.5), _polynomial(_TAILS, jnp.sqrt(depth) - 3))
     return math.sqrt(2) * (slope * (2 * share - 1)).astype(dtype)
+
+
+def cauchy_f(word: Array, centre: Array) -> Array:
+    """JADE's step size: Cauchy of scale 0.1 around `centre`, given that it is positive, and at most 1."""
+    middle = centre.astype(jnp.float32)
+    # Inverting the positive part of the distribution replaces the usual loop of redraws.
+    angle = uniform(word, jnp.float32) * (math.pi / 2 + jnp.arctan(10 * middle))
+    return materialise(jnp.clip(middle + 0.1 / jnp.tan(angle), _LEAST_F, 1).astype(centre.dtype))
 
 
 def across_box(task: Task, share: Array) -> Array:
@@ -129,11 +145,7 @@ class Draws:
         return materialise(normal(self.word(), self._dtype))
 
     def cauchy_f(self, centre: Array) -> Array:
-        """JADE's step size: Cauchy of scale 0.1 around `centre`, given that it is positive, and at most 1."""
-        centre = centre.astype(jnp.float32)
-        # Inverting the positive part of the distribution replaces the usual loop of re
-        angle = uniform(self.word(), jnp.float32) * (math.pi / 2 + jnp.arctan(10 * centre))
-        return materialise(jnp.clip(centre + 0.1 / jnp.tan(angle), _LEAST_F, 1).astype(self._dtype))
+        return cauchy_f(self.word(), centre.astype(self._dtype))
 
     def normal_cr(self, centre: Array, spread: ArrayLike = 0.1) -> Array:
         """A normal crossover rate within [0, 1]. A negative centre is L-SHADE's mark for a rate of 0."""

@@ -34,6 +34,12 @@ def take(array: Array, index: Array | tuple[Array, ...]) -> Array:
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def take_either(first: Array, a: Array, in_a: Array, b: Array, in_b: Array) -> Array:
+    """Row `in_a` of `a` where `first` holds, else row `in_b` of `b`. A joined array vectorises badly."""
+    of_a, of_b = take(a, jnp.where(first, in_a, 0)), take(b, jnp.where(first, 0, in_b))
+    return jnp.where(first.reshape(first.shape + (1,) * (a.ndim - 1)), of_a, of_b)
+
+
 def choose(condition: Array, a: Tree, b: Tree) -> Tree:
     """`jnp.where` for each leaf of two pytrees."""
     return jax.tree.map(lambda x, y: jnp.where(condition, x, y), a, b)

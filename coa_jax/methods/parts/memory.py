@@ -33,10 +33,11 @@ class Memory(NamedTuple):
     def store(self, f: Array, cr: Array, succeeded: Array) -> "Memory":
         """After a success, write the cursor's slot and move on. An array gives a value for each slot."""
         written = (count_up(len(self.f)) == self.cursor) & succeeded
+        cursor = self.cursor + succeeded
         return Memory(
             f=jnp.where(written, f, self.f),
             cr=jnp.where(written, cr, self.cr),
-            cursor=(self.cursor + succeeded) % len(self.f),
+            cursor=jnp.where(cursor < len(self.f), cursor, 0),
         )
 
 

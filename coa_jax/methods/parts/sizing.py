@@ -76,6 +76,8 @@ class Shrinking(Method):
         min_pop_size: Members at the end.
     """
 
+    cuts_anywhere = True
+
     pop_size: int | None = settings.size(None, least=4)
     min_pop_size: int = settings.size(4, least=4)
 
