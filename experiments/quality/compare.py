@@ -1,90 +1,67 @@
 """Compare COA+ with COA and the peers, and print the tables of docs/measurements/optima.md.
 
     pip install ".[bench]"
-    python -m experiments.quality.compare                   # runs what is missing
-    python -m experiments.quality.compare --only "*-b1000-*"
+    python -m experiments.quality.compare
 
-Each finished function is stored in experiments/results/quality.csv.gz. A job is one method in one case,
-named as in cec2017-d10-b1000-coa-plus. After changing a method, pass --redo with a pattern for its jobs.
+Of the studies in this folder, only the cells that are missing from quality.csv.gz are run, so the script
+resumes if stopped. After changing a method, pass --redo "*-NAME*".
 """
 
-import argparse
-import fnmatch
-import functools
-from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from coa_jax.study import statistics
-from experiments import store
+from coa_jax.benchmarks import cec
+from coa_jax.study import bbob, statistics
+from coa_jax.study.design import TARGETS
+from experiments import store, studies
 from experiments.markdown_table import markdown_table
-from experiments.quality import cost, entrants, runs
-from experiments.quality.entrants import Case, Entrant
+from experiments.quality import cost
 
+RUNS = studies.Comparison(Path(__file__).parent, store.RESULTS / "quality.csv.gz")
 OURS, ABSENT = "coa-plus", "not run"
-FULL = [Case("cec2017", dim, 10_000) for dim in (10, 30, 50)]
-SHORT = [Case("cec2017", dim, 1000) for dim in (10, 30)]
-BBOB = Case("bbob", 10, 10_000)
-TARGETS = np.logspace(2, -8, 51)  # BBOB's own
-
-MINION = {
-    "l-srtde": "LSRTDE",
-    "rdex": "RDEX",
-    "arrde": "ARRDE",
-    "jso": "jSO",
-    "l-shade": "LSHADE",
-    "rcmaes": "RCMAES",
-}
-BLIND_TO_THE_BUDGET = ("l-srtde", "rdex", "jso", "l-shade")
-ABLATIONS = {
-    "no-restart": {"restart": False},
-    "no-alternate": {"alternate": False},
-    "no-finish": {"finish": 0},
-    "patient": {"greedy_below": 0},
-    "greedy": {"greedy_below": 100},
-}
-ABLATION_CASES = [FULL[0], *SHORT]
-BBOB_ABLATIONS = ("no-alternate", "patient")  # the parts that CEC 2017 gives no reason to keep
+GROUPS = ((1, 5), (6, 9), (10, 14), (15, 19), (20, 24))  # BBOB's own
 
 
-def peers(case: Case) -> dict[str, tuple[str, Entrant]]:
-    """By name, the library and the entrant. A name after an underscore marks another setting of one peer."""
-    if case == BBOB:
-        return {"cma": ("cma", entrants.restarted_cma(bipop=True))}
-    if case == FULL[2]:
-        return {}
-    found = {name: ("minionpy", entrants.minion(algorithm)) for name, algorithm in MINION.items()}
-    if case in SHORT:  # the defaults of these are meant for ten times the budget
-        found |= {
-            f"{name}_4D": ("minionpy", entrants.minion(MINION[name], 4)) for name in BLIND_TO_THE_BUDGET
-        }
-        found |= {"scipy": ("scipy", entrants.scipy_de(15)), "scipy_4D": ("scipy", entrants.scipy_de(4))}
-        found["cma"] = ("cma", entrants.restarted_cma(bipop=False))
-    return found
+class Column(NamedTuple):
+    study: str  # the file that has its peers
+    dim: int
+    evals_per_dim: int
+
+    def __str__(self) -> str:
+        return f"D = {self.dim}, {self.evals_per_dim:,}·D"
 
 
-def jobs() -> Iterator[tuple[Case, str, str, Entrant]]:
-    for case in [*SHORT, *FULL, BBOB]:
-        yield case, OURS, "coa-jax", entrants.ours(OURS)
-        if case in FULL:
-            yield case, "coa", "coa-jax", entrants.ours("coa")
-        if case in FULL[:2]:
-            yield case, "auto", "coa-jax", entrants.ours("auto")
-        for name, (library, entrant) in peers(case).items():
-            yield case, name, library, entrant
-        for name, settings in ABLATIONS.items():
-            if case in ABLATION_CASES or (case == BBOB and name in BBOB_ABLATIONS):
-                yield case, f"{OURS}_{name}", "coa-jax", entrants.ours(OURS, **settings)
+FULL = [Column("full", dim, 10_000) for dim in (10, 30)]
+SHORT = [Column("short", dim, 1000) for dim in (10, 30)]
+FIFTY, BBOB = Column("fifty", 50, 10_000), Column("bbob", 10, 10_000)
 
 
-@functools.cache  # the tables are made after the last run
-def stored_cells() -> store.Cells:
-    return store.read(runs.TABLE)
+def errors(column: Column, label: str) -> np.ndarray | None:
+    """By function and run, or None while a function is missing."""
+    suite, numbers = ("bbob", bbob.NUMBERS) if column == BBOB else ("cec2017", cec.NUMBERS)
+    keys = [
+        studies.Key(label, f"{suite}:{n}", column.dim, column.dim * column.evals_per_dim) for n in numbers
+    ]
+    if not all(key in RUNS.errors for key in keys):
+        return None
+    return statistics.errors(np.array([RUNS.errors[key] for key in keys]), 0)
 
 
-def errors(case: Case, name: str) -> np.ndarray | None:
-    stored = runs.errors(stored_cells(), case, name)
-    return None if stored is None else statistics.errors(stored, 0)
+def peers(column: Column) -> dict[str, str]:
+    """The name of each label. What follows a comma marks one setting of that peer."""
+    methods = RUNS.studies[column.study].methods
+    return {label: label.partition(",")[0] for label, recipe in methods.items() if recipe.source}
+
+
+def variants(study: str) -> dict[str, str]:
+    """Of COA+, by label, each as the docs write its settings."""
+    return {
+        label: ", ".join(f"`{key}={value}`" for key, value in recipe.settings.items())
+        for label, recipe in RUNS.studies[study].methods.items()
+        if recipe.name == OURS and recipe.settings
+    }
 
 
 def mean_ranks(samples: list[np.ndarray]) -> np.ndarray:
@@ -98,83 +75,59 @@ def duel(ours: np.ndarray | None, theirs: np.ndarray | None) -> str:
     return "/".join(str(outcomes.count(outcome)) for outcome in (1, 0, -1))
 
 
-def targets_reached(sample: np.ndarray | None, functions: slice = slice(None)) -> str:
-    return ABSENT if sample is None else f"{(sample[functions, :, None] <= TARGETS).mean():.1%}"
-
-
-def best_settings(case: Case) -> dict[str, np.ndarray]:
+def best_settings(column: Column) -> dict[str, np.ndarray]:
     """Each peer's errors, at whichever of its settings ranks best."""
-    found = {name: sample for name in peers(case) if (sample := errors(case, name)) is not None}
-    worst_first = np.argsort(-mean_ranks(list(found.values()))) if found else []
-    return {list(found)[k].partition("_")[0]: list(found.values())[k] for k in worst_first}
+    found = [
+        (name, each) for label, name in peers(column).items() if (each := errors(column, label)) is not None
+    ]
+    worst_first = np.argsort(-mean_ranks([sample for _, sample in found])) if found else []
+    return dict(found[k] for k in worst_first)
 
 
-def title(case: Case) -> str:
-    return f"{'BBOB, ' if case == BBOB else ''}D = {case.dim}, {case.evals_per_dim:,}·D"
-
-
-def variant(ablation: str) -> str:
-    return ", ".join(f"`{key}={value}`" for key, value in ABLATIONS[ablation].items())
+def standings(column: Column, *ours: str) -> dict[str, str]:
+    """Mean ranks among the peers, each with its duel against the first of ours."""
+    field = {name: errors(column, name) for name in ours} | best_settings(column)
+    return {
+        name: f"{rank:.2f}" + ("" if name == ours[0] else f" ({duel(field[ours[0]], sample)})")
+        for (name, sample), rank in zip(field.items(), mean_ranks(list(field.values())), strict=True)
+    }
 
 
 def rank_table() -> str:
-    cases, cells = [*FULL[:2], *SHORT], {}
-    for case in cases:
-        field = {OURS: errors(case, OURS)} | best_settings(case)
-        for (name, sample), rank in zip(field.items(), mean_ranks(list(field.values())), strict=True):
-            cells[name, case] = f"{rank:.2f}" + ("" if name == OURS else f" ({duel(field[OURS], sample)})")
-    names = [OURS, *MINION, "cma", "scipy"]
-    return markdown_table(
-        ["Method", *map(title, cases)],
-        [[n, *(cells.get((n, c), ABSENT if n in peers(c) else "") for c in cases)] for n in names],
-    )
+    columns = {
+        str(column): dict.fromkeys(peers(column).values(), ABSENT) | standings(column, OURS)
+        for column in [*FULL, *SHORT]
+    }
+    names = dict.fromkeys([OURS, *peers(SHORT[0]).values()])
+    rows = [[name, *(column.get(name, "") for column in columns.values())] for name in names]
+    return markdown_table(["Method", *columns], rows)
 
 
 def auto_table() -> str:
     """Ranked among the same peers, with COA+ as one more."""
-    columns = []
-    for case in FULL[:2]:
-        field = {name: errors(case, name) for name in ("auto", OURS)} | best_settings(case)
-        ranks = zip(field.items(), mean_ranks(list(field.values())), strict=True)
-        duels = {
-            name: f" ({duel(field['auto'], sample)})" for name, sample in field.items() if name != "auto"
-        }
-        columns.append({name: f"{rank:.2f}{duels.get(name, '')}" for (name, _), rank in ranks})
+    columns = [standings(column, "auto", OURS) for column in FULL]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    return markdown_table(["CEC 2017, mean rank", *map(title, FULL[:2])], rows)
+    return markdown_table(["CEC 2017, mean rank", *map(str, FULL)], rows)
 
 
-def coa_table() -> str:
-    return markdown_table(
-        ["Against", *map(title, FULL)], [["coa", *(duel(errors(c, OURS), errors(c, "coa")) for c in FULL)]]
-    )
+def duel_table(what: str, names: dict[str, str], columns: list[Column]) -> str:
+    rows = [
+        [name, *(duel(errors(c, OURS), errors(c, label)) for c in columns)] for label, name in names.items()
+    ]
+    return markdown_table([what, *map(str, columns)], rows)
 
 
 def bbob_table() -> str:
-    groups = {
-        "All": (0, 24),
-        "F1–5": (0, 5),
-        "F6–9": (5, 9),
-        "F10–14": (9, 14),
-        "F15–19": (14, 19),
-        "F20–24": (19, 24),
-    }
-    labels = {OURS: OURS, "cma": "cma"} | {
-        f"{OURS}_{name}": f"{OURS}, {variant(name)}" for name in BBOB_ABLATIONS
-    }
-    rows = [
-        [label, *(targets_reached(errors(BBOB, name), slice(a, b)) for a, b in groups.values())]
-        for name, label in labels.items()
-    ]
+    def reached(label: str, first: int, last: int) -> str:
+        sample = errors(BBOB, label)
+        return ABSENT if sample is None else f"{(sample[first - 1 : last, :, None] <= TARGETS).mean():.1%}"
+
+    groups = {"All": (1, 24)} | {f"F{first}–{last}": (first, last) for first, last in GROUPS}
+    names = (
+        {OURS: OURS} | peers(BBOB) | {label: f"{OURS}, {text}" for label, text in variants("bbob").items()}
+    )
+    rows = [[name, *(reached(label, *group) for group in groups.values())] for label, name in names.items()]
     return markdown_table(["Method", *groups], rows)
-
-
-def ablation_table() -> str:
-    rows = [
-        [variant(name), *(duel(errors(c, OURS), errors(c, f"{OURS}_{name}")) for c in ABLATION_CASES)]
-        for name in ABLATIONS
-    ]
-    return markdown_table(["Variant", *map(title, ABLATION_CASES)], rows)
 
 
 def cost_table() -> str:
@@ -186,29 +139,24 @@ def cost_table() -> str:
     return markdown_table(["ns per evaluation", *timings, "Mean"], rows)
 
 
-TABLES = (rank_table, auto_table, coa_table, bbob_table, ablation_table, cost_table)
-
-
-def matching(patterns: list[str]) -> list[tuple[Case, str, str, Entrant]]:
-    """The jobs, in the order of the patterns."""
-    return [job for each in patterns for job in jobs() if fnmatch.fnmatch(runs.job_name(*job[:2]), each)]
+def tables() -> list[str]:
+    return [
+        rank_table(),
+        auto_table(),
+        duel_table("Against", {"coa": "coa"}, [*FULL, FIFTY]),
+        bbob_table(),
+        duel_table("Variant", variants("ablations"), [FULL[0], *SHORT]),
+        cost_table(),
+    ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--only", nargs="+", metavar="PATTERN", help="run only these jobs, and print nothing")
-    parser.add_argument("--redo", nargs="+", metavar="PATTERN", default=[], help="discard these jobs' runs")
-    options = parser.parse_args()
-    for case, name, *_ in matching(options.redo):
-        runs.discard(runs.TABLE, case, name)
-    stored = store.read(runs.TABLE)
-    for case, name, library, entrant in matching(options.only or ["*"]):
-        if runs.missing(stored, case, name):
-            runs.fill(runs.TABLE, case, name, library, entrant)
+    options = studies.parser(__doc__).parse_args()
+    RUNS.complete(options)
     if not options.only:
         if not cost.PATH.exists():
             store.write_json(cost.PATH, cost.measure())
-        print(*(make() for make in TABLES), sep="\n\n")
+        print(*tables(), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
 import time
 
 import coa_jax as coa
+from coa_jax.benchmarks.cec import NUMBERS as CEC_NUMBERS
 from experiments import store
-from experiments.quality.entrants import CEC_NUMBERS
 
 PATH = store.RESULTS / "quality-cost.json"
 DIM, BUDGET, RUNS, REPEATS = 30, 300_000, 16, 2

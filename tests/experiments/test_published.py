@@ -3,18 +3,19 @@
 import numpy as np
 import pytest
 
-from experiments import compare_with_paper, paper_runs, store
+from coa_jax.study import runner
+from experiments import compare_with_paper, paper_runs, store, studies
 from experiments.auto import report as auto_report
 from experiments.baselines import compare as baselines
 from experiments.noise import report as noise_report
 from experiments.pareto import speed as pareto_speed
-from experiments.quality import compare, entrants, runs
+from experiments.quality import compare as quality
 from experiments.tuning import benchmark, report, training_report
 from tests.helpers import ROOT
 
 
 def quality_tables():
-    return [make() for make in compare.TABLES]
+    return quality.tables()
 
 
 def auto_tables():
@@ -68,9 +69,10 @@ def test_the_verdicts_against_other_libraries_follow_from_the_stored_errors():
     }
 
 
-def test_minimize_gives_the_published_runs_of_coa_plus():
-    case = compare.SHORT[0]
-    [(_, errors)] = entrants.ours("coa-plus")(case, [5])
-    published = [run.error for run in store.read(runs.TABLE)[runs.Key(*case, "coa-plus", 5)]]
+def test_the_study_gives_the_published_runs_of_coa_plus():
+    study, key = quality.RUNS.studies["short"], studies.Key("coa-plus", "cec2017:5", 10, 10_000)
+    cells, errors = [cell for cell in study.design.cells() if studies.Key.of(cell) == key], []
+    runner.run(study, cells, 1, lambda cell, record: errors.extend(record.fun - cell.problem.optimum))
+    published = quality.RUNS.errors[key]
     # Another processor may round differently, and so send a run elsewhere. A changed method moves them all.
     assert np.isclose(errors, published, rtol=1e-8).sum() > len(published) / 2

@@ -6,40 +6,17 @@ import numpy as np
 import pytest
 
 from coa_jax.study.rivals import Meter
-from experiments import store, studies
+from experiments import studies
 from experiments.baselines import compare as baselines
-from experiments.quality import runs
-from experiments.quality.entrants import Case
+from experiments.quality import compare as quality
 from tests.helpers import ROOT
 
-COMPARISONS = [baselines.RUNS]
+COMPARISONS = [baselines.RUNS, quality.RUNS]
 
 
 def test_every_module_imports():
     for path in (ROOT / "experiments").rglob("*.py"):
         importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
-
-
-def test_the_quality_benchmark_resumes_after_the_last_finished_function(tmp_path):
-    table, case, asked = runs.TABLE._replace(path=tmp_path / "runs.csv"), Case("bbob", 2, 10), []
-
-    def entrant(case, numbers):
-        for number in numbers:
-            asked.append(number)
-            if asked == [1, 2, 3]:
-                raise KeyboardInterrupt
-            yield number, [number, number / 2]
-
-    with pytest.raises(KeyboardInterrupt):
-        runs.fill(table, case, "peer", "numpy", entrant)
-    assert runs.errors(store.read(table), case, "peer") is None
-    runs.fill(table, case, "peer", "numpy", entrant)
-    assert asked == [1, 2, 3, *range(3, 25)]
-    assert runs.errors(store.read(table), case, "peer").tolist() == [[n, n / 2] for n in range(1, 25)]
-
-    runs.fill(table, case, "other", "numpy", entrant)
-    runs.discard(table, case, "peer")
-    assert {key.method for key in store.read(table)} == {"other"}
 
 
 def test_a_comparison_runs_only_the_cells_that_its_table_lacks(tmp_path, capsys):
@@ -78,8 +55,4 @@ def test_every_rival_of_the_comparisons_spends_its_budget():
 @pytest.mark.parametrize("comparison", COMPARISONS)
 def test_the_table_of_a_comparison_has_just_the_cells_of_its_studies(comparison):
     cells = [cell for study in comparison.studies.values() for cell in study.design.cells()]
-    assert (
-        sorted(map(studies.Key.of, cells))
-        == sorted(comparison.errors)
-        == sorted(store.read(comparison.table))
-    )
+    assert sorted(map(studies.Key.of, cells)) == sorted(comparison.errors)
