@@ -41,7 +41,7 @@ class Run(NamedTuple):
 class CountedRun(NamedTuple):
     run: int
     error: float
-    nfev: int
+    evals: int
     library: str
 
 

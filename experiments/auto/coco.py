@@ -1,17 +1,16 @@
-"""The functions of COCO's suites, with a count of evaluations that does not rely on the contender."""
+"""The functions of COCO's suites, and runs on them that a study's `Meter` counts."""
 
 import contextlib
 import functools
 import tempfile
 from collections.abc import Callable
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.auto.runs import Case, Contender, Outcome, Outcomes, one_by_one
+from coa_jax.study.rivals import Meter, Rival
+from experiments.runner import Case, Contender, Outcome, one_by_one
 
-TARGETS = np.logspace(2, -8, 51)  # BBOB's own
 SOLVED = 1e-8
 
 
@@ -35,13 +34,6 @@ def cases(
     ]
 
 
-def bbob(case: Case) -> Function:
-    import cocoex
-
-    fun = cocoex.BareProblem("bbob", int(case.problem[1:]), case.dim, case.run)
-    return Function(fun, fun.best_value(), np.tile([-5.0, 5.0], (case.dim, 1)), np.zeros(case.dim, bool))
-
-
 @functools.cache  # a problem must not outlive its suite
 def _suite(name: str) -> Any:
     import cocoex
@@ -60,7 +52,7 @@ def best_point(fun: Any) -> np.ndarray:
         return np.loadtxt("._bbob_problem_best_parameter.txt")
 
 
-def _from_suite(suite: str, case: Case) -> Function:
+def function(suite: str, case: Case) -> Function:
     fun = problem(suite, int(case.problem[1:]), case)
     optimum = fun(best_point(fun))
     if not fun.final_target_hit:
@@ -69,46 +61,29 @@ def _from_suite(suite: str, case: Case) -> Function:
     return Function(fun, optimum, bounds, np.arange(case.dim) < fun.number_of_integer_variables)
 
 
-mixint = functools.partial(_from_suite, "bbob-mixint")
-largescale = functools.partial(_from_suite, "bbob-largescale")
-
-
-class Finished(Exception):
-    """The budget is spent, or the function is solved."""
-
-
-class Recorder:
-    """A function that notes each improvement, and raises `Finished` instead of going on for too long."""
-
-    def __init__(self, function: Function, budget: int) -> None:
-        self._fun, self._optimum = function.fun, function.optimum
-        self.bounds, self.whole, self.budget = function.bounds, function.whole, budget
-        self.evals, self._improvements = 0, [Outcome(np.inf, 0)]
-
-    def __call__(self, x: np.ndarray) -> float:
-        least = self._improvements[-1].error
-        if self.evals == self.budget or least <= SOLVED:
-            raise Finished
-        value = float(self._fun(x))
-        self.evals += 1
-        if value - self._optimum < least:
-            self._improvements.append(Outcome(value - self._optimum, self.evals))
-        return value
+class Recording(NamedTuple):
+    meter: Meter
+    optimum: float
 
     def outcome(self, budget: int) -> Outcome:
-        error = min(each.error for each in self._improvements if each.evals <= budget)
-        return Outcome(error, min(self.evals, budget))
+        """Within so many evaluations, and up to the one that solved the function."""
+        steps = self.meter.steps
+        solved = steps.nfev[steps.values - self.optimum <= SOLVED]
+        evals = min(budget, steps.spent, *solved)
+        return Outcome(steps.best_by(evals) - self.optimum, evals)
 
 
-Load = Callable[[Case], Function]
-Search = Callable[[Recorder, int], Any]  # given a seed; it need never return
+def record(optimise: Callable, function: Function, budget: int, seed: int) -> Recording:
+    """`optimise` is a plain function, as in a study. If any variable is whole, it also gets `whole`."""
 
+    def rows(points: np.ndarray) -> np.ndarray:
+        return np.array([function.fun(x) for x in points])
 
-def record(search: Search, function: Function, budget: int, seed: int) -> Recorder:
-    recorder = Recorder(function, budget)
-    with contextlib.suppress(Finished):
-        search(recorder, seed)
-    return recorder
+    # Unlike in a study, a point outside the box is evaluated where it is.
+    meter = Meter(rows, [(-np.inf, np.inf)] * len(function.bounds), budget, function.optimum + SOLVED)
+    settings = {"whole": function.whole} if function.whole.any() else {}
+    Rival(optimise, settings).run(meter, function.bounds, budget, seed)
+    return Recording(meter, function.optimum)
 
 
 def seed_of(case: Case) -> int:
@@ -116,20 +91,7 @@ def seed_of(case: Case) -> int:
     return 100 * case.run + (int(case.problem[1:]) if case.problem[1:].isdigit() else 0)
 
 
-def budgeted(library: str, search: Search, load: Load) -> Contender:
-    """For a search that plans by its budget, and so needs a run for each."""
+def contender(load: Callable[[Case], Function], library: str, optimise: Callable) -> Contender:
     return one_by_one(
-        library, lambda case: record(search, load(case), case.budget, seed_of(case)).outcome(case.budget)
+        library, lambda case: record(optimise, load(case), case.budget, seed_of(case)).outcome(case.budget)
     )
-
-
-def anytime(library: str, search: Search, load: Load) -> Contender:
-    """For a search that is blind to its budget, so that the longest run gives the shorter ones."""
-
-    def run(missing: list[Case]) -> Outcomes:
-        for shared, group in groupby(missing, lambda case: case._replace(budget=0)):
-            budgets = [case.budget for case in group]
-            recorder = record(search, load(shared), max(budgets), seed_of(shared))
-            yield from ((shared._replace(budget=budget), recorder.outcome(budget)) for budget in budgets)
-
-    return Contender(library, run)

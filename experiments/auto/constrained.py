@@ -15,7 +15,7 @@ from scipy import optimize
 
 from experiments.auto import g_problems
 from experiments.auto.g_problems import PROBLEMS, SOLVED, Problem
-from experiments.auto.runs import Case, Outcome, Suite, one_by_one, table_of
+from experiments.runner import Case, Outcome, Suite, one_by_one, table_of
 
 BUDGET, RUNS, SCALED = 20_000, 10, "-scaled"
 

@@ -12,7 +12,7 @@ from scipy.optimize import NonlinearConstraint
 from experiments.auto import coco, g_problems, searches
 from experiments.auto.g_formulas import Values
 from experiments.auto.g_problems import PROBLEMS, Problem
-from experiments.auto.runs import Case, Contender, Outcome, Outcomes, Suite, table_of
+from experiments.runner import Case, Contender, Outcome, Outcomes, Suite, table_of
 
 RUNS, VOLUME = 10, 1_296_000
 

@@ -12,8 +12,8 @@ import jax
 import optax
 
 from experiments import store
-from experiments.auto.runs import Case, Suite, one_by_one, table_of
 from experiments.noise.tasks import TASKS, Policy, Task
+from experiments.runner import Case, Suite, one_by_one, table_of
 
 RUNS, SPREAD = 3, 0.1
 SWEEP = store.RESULTS / "auto-control-sweep.json"

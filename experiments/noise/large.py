@@ -1,15 +1,20 @@
-"""The suites `largescale`, which is COCO's at 320 variables, and `thousand`."""
+"""The suites `largescale`, which is COCO's at 320 variables, and `thousand`.
+
+They are no studies, because pycma runs without bounds here, and would be misled by points moved into the box.
+"""
 
 import functools
 import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from coa_jax.study.rivals import Meter
 from experiments.auto import coco, searches
-from experiments.auto.coco import Recorder
-from experiments.auto.runs import Case, Contender, Outcome, Suite, one_by_one, table_of
+from experiments.rivals import Bounds
+from experiments.runner import Case, Contender, Outcome, Suite, one_by_one, table_of
 
 DIM, GROUP_SIZES = 1000, (20, 30, 50)  # ten groups of each size
 
@@ -45,41 +50,41 @@ def thousand(case: Case) -> coco.Function:
     return coco.Function(FUNCTIONS[case.problem], 0.0, np.tile([-5.0, 5.0], (DIM, 1)), np.zeros(DIM, bool))
 
 
-def _starts(f: Recorder, rng: np.random.Generator) -> Any:
+def _starts(bounds: Bounds, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """The centre first: with many variables it is far better than a random point."""
-    yield f.bounds.mean(axis=1)
+    yield np.mean(bounds, axis=1)
     while True:
-        yield 0.8 * rng.uniform(*f.bounds.T)
+        yield 0.8 * rng.uniform(*np.transpose(bounds))
 
 
-def linear_cma(vkd: bool, f: Recorder, seed: int) -> None:
+def linear_cma(fun: Meter, bounds: Bounds, max_evals: int, seed: int, vkd: bool = False) -> None:
     """pycma with a diagonal covariance, or with VkD's, and a doubled population at each restart."""
     import cma
     from cma.restricted_gaussian_sampler import GaussVkDSampler
 
-    rng, members = np.random.default_rng(seed), 4 + int(3 * np.log(len(f.bounds)))
-    for restart, x0 in enumerate(_starts(f, rng)):
+    rng, members = np.random.default_rng(seed), 4 + int(3 * np.log(len(bounds)))
+    for restart, x0 in enumerate(_starts(bounds, rng)):
         options = GaussVkDSampler.extend_cma_options() if vkd else {"CMA_diagonal": True}
         options |= {"popsize": members * 2**restart, "seed": int(rng.integers(1, 2**31)), "verbose": -9}
         with warnings.catch_warnings(action="ignore"):
             strategy = cma.CMAEvolutionStrategy(x0, 2, options)
             while not strategy.stop():
                 points = strategy.ask()
-                strategy.tell(points, [f(x) for x in points])
+                strategy.tell(points, fun(points).tolist())
 
 
-def lbfgsb(f: Recorder, seed: int) -> None:
+def lbfgsb(fun: Meter, bounds: Bounds, max_evals: int, seed: int) -> None:
     """On forward differences. Only a failed line search ends a start."""
-    options = {"maxcor": 50, "ftol": 0, "gtol": 0, "maxfun": f.budget, "maxiter": f.budget}
-    for x0 in _starts(f, np.random.default_rng(seed)):
-        optimize.minimize(f, x0, method="L-BFGS-B", bounds=f.bounds, options=options)
+    options = {"maxcor": 50, "ftol": 0, "gtol": 0, "maxfun": max_evals, "maxiter": max_evals}
+    for x0 in _starts(bounds, np.random.default_rng(seed)):
+        optimize.minimize(fun, x0, method="L-BFGS-B", bounds=bounds, options=options)
 
 
-def _peers(load: coco.Load) -> dict[str, Contender]:
+def _peers(load: Callable[[Case], coco.Function]) -> dict[str, Contender]:
     return {
-        "diagonal-cma": coco.anytime("cma", functools.partial(linear_cma, False), load),
-        "vkd-cma": coco.anytime("cma", functools.partial(linear_cma, True), load),
-        "l-bfgs-b": coco.anytime("scipy", lbfgsb, load),
+        "diagonal-cma": coco.contender(load, "cma", linear_cma),
+        "vkd-cma": coco.contender(load, "cma", functools.partial(linear_cma, vkd=True)),
+        "l-bfgs-b": coco.contender(load, "scipy", lbfgsb),
     }
 
 
@@ -91,11 +96,12 @@ def _compiled(case: Case) -> Outcome:
     return Outcome(fun(np.asarray(result.x)), result.nfev)
 
 
+_largescale = functools.partial(coco.function, "bbob-largescale")
 LARGESCALE = Suite(
     table_of("largescale"),
     coco.cases({320: 1}, (100,)),
-    _peers(coco.largescale)
-    | {"auto": coco.budgeted("coa-jax", functools.partial(searches.ours, "auto"), coco.largescale)},
+    _peers(_largescale)
+    | {"auto": coco.contender(_largescale, "coa-jax", functools.partial(searches.ours, "auto"))},
 )
 THOUSAND = Suite(
     table_of("thousand"),

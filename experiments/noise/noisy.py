@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from coa_jax.study.rivals import Finished
 from experiments.auto import coco
-from experiments.auto.runs import Case, Suite, one_by_one, table_of
+from experiments.runner import Case, Suite, one_by_one, table_of
 
 MODELS = ("Gaussian", "uniform", "Cauchy")
 _OPTIMUM = 100.0  # not 0, as in COCO, so that a value does not give away its error
@@ -101,7 +102,7 @@ class Metered:
 
     def __call__(self, x: np.ndarray) -> float:
         if self.evals >= self.budget:
-            raise coco.Finished
+            raise Finished
         self.evals += 1
         return _OPTIMUM + disturbed(self._case, self.error(x), self._rng)
 
@@ -121,7 +122,7 @@ def noise_handler(repeats: int, f: Metered, x0: np.ndarray, members: int, seed: 
             points, values = strategy.ask_and_eval(f, evaluations=handler.evaluations)
             strategy.tell(points, values)
             strategy.sigma *= handler(points, values, f, strategy.ask)
-    except coco.Finished:
+    except Finished:
         pass
     return strategy.result.xfavorite
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import moocore
 import numpy as np
 
-from experiments.auto.runs import Case
+from experiments.runner import Case
 
 REFERENCE = 1.1  # in each objective, where the true front runs from 0 to 1
 ZDT = {

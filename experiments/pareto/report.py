@@ -4,9 +4,9 @@ import numpy as np
 from scipy.stats import rankdata
 
 from experiments import store
-from experiments.auto.runs import Case, Key, Suite
 from experiments.markdown_table import markdown_table
 from experiments.pareto.suites import SUITES
+from experiments.runner import Case, Key, Suite
 
 
 def errors(suite: Suite, cases: list[Case]) -> np.ndarray:

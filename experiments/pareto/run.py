@@ -8,8 +8,8 @@
 The runs go to experiments/results/pareto-SUITE.csv.gz.
 """
 
-from experiments.auto.run import main
+from experiments import runner
 from experiments.pareto.suites import SUITES
 
 if __name__ == "__main__":
-    main(suites=SUITES, about=__doc__)
+    runner.main(SUITES, __doc__)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from experiments import store
-from experiments.auto.runs import Case, Contender, Key, Outcome, Row, Suite, one_by_one
 from experiments.pareto import problems
 from experiments.pareto.problems import Problem
+from experiments.runner import Case, Contender, Key, Outcome, Row, Suite, one_by_one
 
 BUDGETS = (2000, 25_000)
 PEERS = {"nsga2": "nsga2.NSGA2", "sms-emoa": "sms.SMSEMOA", "gde3": "gde3.GDE3", "nsga3": "nsga3.NSGA3"}

@@ -18,10 +18,10 @@ from coa_jax.study.design import TARGETS
 from experiments import store, studies
 from experiments.markdown_table import markdown_table
 from experiments.quality import cost
+from experiments.scores import ABSENT, BBOB_GROUPS
 
 RUNS = studies.Comparison(Path(__file__).parent, store.RESULTS / "quality.csv.gz")
-OURS, ABSENT = "coa-plus", "not run"
-GROUPS = ((1, 5), (6, 9), (10, 14), (15, 19), (20, 24))  # BBOB's own
+OURS = "coa-plus"
 
 
 class Column(NamedTuple):
@@ -118,15 +118,19 @@ def duel_table(what: str, names: dict[str, str], columns: list[Column]) -> str:
 
 
 def bbob_table() -> str:
-    def reached(label: str, first: int, last: int) -> str:
+    def reached(label: str, numbers: range) -> str:
         sample = errors(BBOB, label)
-        return ABSENT if sample is None else f"{(sample[first - 1 : last, :, None] <= TARGETS).mean():.1%}"
+        return (
+            ABSENT
+            if sample is None
+            else f"{(sample[np.subtract(numbers, 1), :, None] <= TARGETS).mean():.1%}"
+        )
 
-    groups = {"All": (1, 24)} | {f"F{first}–{last}": (first, last) for first, last in GROUPS}
+    groups = {"All": bbob.NUMBERS} | BBOB_GROUPS
     names = (
         {OURS: OURS} | peers(BBOB) | {label: f"{OURS}, {text}" for label, text in variants("bbob").items()}
     )
-    rows = [[name, *(reached(label, *group) for group in groups.values())] for label, name in names.items()]
+    rows = [[name, *(reached(label, group) for group in groups.values())] for label, name in names.items()]
     return markdown_table(["Method", *groups], rows)
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from experiments import store
-from experiments.auto import coco, constrained, first_calls, g_problems, report, run, runs
+from experiments import runner, scores, store
+from experiments.auto import coco, constrained, first_calls, g_problems, mixint
 from experiments.auto.g_problems import PROBLEMS
-from experiments.auto.runs import Case, Key, Outcome, Row
-from experiments.auto.suites import SUITES
+from experiments.auto.run import SUITES
+from experiments.runner import Case, Key, Outcome, Row
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -61,26 +61,25 @@ def test_the_first_calls_have_their_published_optima():
     assert np.linalg.cond(first_calls._AXES.T @ first_calls._AXES) == pytest.approx(1e6)
 
 
-def test_one_long_run_gives_the_error_at_each_budget():
-    def descend(f, seed):
-        for value in (9, 5, 7, 3, 1, 0):
-            f(value)
+def test_a_run_counts_up_to_its_budget_or_the_point_that_solves_it():
+    def descend(f, bounds, max_evals, seed):
+        f([[9], [5], [7], [3], [1], [0]])
 
-    contender = coco.anytime("numpy", descend, lambda case: coco.Function(float, 1.0, None, None))
-    for budgets, expected in [((1, 3, 4), [(8, 1), (4, 3), (2, 4)]), ((9,), [(0, 5)])]:
-        assert [outcome for _, outcome in contender.run([Case("F1", 1, n, 1) for n in budgets])] == expected
+    function = coco.Function(sum, 1.0, np.array([[0, 4]]), np.array([False]))
+    outcomes = [coco.record(descend, function, budget, 1).outcome(budget) for budget in (1, 3, 4, 9)]
+    assert outcomes == [(8, 1), (4, 3), (2, 4), (0, 5)]  # the first three points are not moved into the box
 
 
 def test_a_mixed_integer_optimum_is_that_of_bbob_scaled():
     cocoex = pytest.importorskip("cocoex")
-    function = coco.mixint(Case("F3", 10, 0, 2))
+    function = mixint.load(Case("F3", 10, 0, 2))
     assert function.optimum == pytest.approx(
         0.1 * cocoex.BareProblem("bbob", 3, 10, 2).best_value(), abs=1e-11
     )
     assert function.bounds[function.whole, 1].tolist() == [1, 1, 3, 3, 7, 7, 15, 15]
 
 
-def test_a_job_resumes_and_redoes_only_the_chosen_cases(tmp_path, monkeypatch):
+def test_a_job_resumes_and_redoes_only_the_chosen_cases(tmp_path):
     asked = []
 
     def search(case):
@@ -89,31 +88,36 @@ def test_a_job_resumes_and_redoes_only_the_chosen_cases(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return Outcome(0, len(asked))
 
-    monkeypatch.setitem(SUITES["bbob"].contenders, "peer", runs.one_by_one("numpy", search))
-    job = ["bbob", "peer", "--problems", "F1", "--dims", "5", "--per-dim", "100", "--out", str(tmp_path)]
+    table = store.Table(tmp_path / "runs.csv", Key, Row)
+    cases = coco.cases({5: 3, 20: 1}, (100, 1000))
+    suites = {"suite": runner.Suite(table, cases, {"peer": runner.one_by_one("numpy", search)})}
+    job = ["suite", "peer", "--problems", "F1", "--dims", "5", "--per-dim", "100"]
     with pytest.raises(KeyboardInterrupt):
-        run.main(job)
-    run.main(job)
-    run.main([*job, "--redo", "--runs", "2"])
+        runner.main(suites, "", job)
+    runner.main(suites, "", job)
+    runner.main(suites, "", [*job, "--redo", "--runs", "2"])
     assert asked == [1, 2, 2, 3, 2]
-    assert [row.evals for (row,) in store.read(SUITES["bbob"].table_in(tmp_path)).values()] == [1, 5, 4]
+    assert [row.evals for (row,) in store.read(table).values()] == [1, 5, 4]
+
+
+def table_where_one_has_a_single_run(name):
+    cases = mixint.SUITE.cases
+    short = [case for case in cases if case.budget == 10_000]
+    whole = {case: Row(0 if case.run == 1 else 1e3, 1, "") for case in short}
+    runs = {"cmawm": whole, "idle": {}, "auto": whole}
+    runs[name] = {short[0]: Row(0.9, 1, "")}  # 11 of the 51 targets are 1 or more
+    return scores.table(scores.Results(cases, runs), scores.size, scores.targets_reached, "").splitlines()
 
 
 def test_a_partial_entry_says_so_and_gives_our_figure_on_the_same_runs():
-    cases = [case for case in SUITES["mixint"].cases if case.budget == 10_000]
-    cells = {Key("auto", *case): [Row(0 if case.run == 1 else 1e3, 1, "")] for case in cases}
-    cells[Key("cmawm", *cases[0])] = [Row(0.9, 1, "")]  # 11 of the 51 targets are 1 or more
-    assert report.mixint_table(cells).splitlines()[2:] == [
-        f"| cmawm | 21.6% (on 1 of {len(cases)} runs; auto 100.0%) | not run |",
+    assert table_where_one_has_a_single_run("cmawm")[2:] == [
+        "| cmawm | 21.6% (on 1 of 48 runs; auto 100.0%) | not run |",
         "| auto | 50.0% | not run |",
     ]
 
 
 def test_a_column_that_we_have_run_in_part_is_cut_to_that_part():
-    cases = [case for case in SUITES["mixint"].cases if case.budget == 10_000]
-    cells = {Key("cmawm", *case): [Row(0 if case.run == 1 else 1e3, 1, "")] for case in cases}
-    cells[Key("auto", *cases[0])] = [Row(0.9, 1, "")]
-    header, _, *rows = report.mixint_table(cells).splitlines()
+    header, _, *rows = table_where_one_has_a_single_run("auto")
     assert "1,000·D (1 of 48 runs) |" in header
     assert rows == ["| cmawm | 100.0% | not run |", "| auto | 21.6% | not run |"]
 
@@ -123,4 +127,3 @@ def test_every_stored_run_belongs_to_its_suite():
         assert set(store.read(suite.table)) <= {
             Key(n, *case) for n in suite.contenders for case in suite.cases
         }
-    assert len(report.tables()) == 6

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from experiments import store
-from experiments.auto import coco, runs
-from experiments.auto.runs import Case, Key
+from coa_jax.study import bbob
+from experiments import runner, scores, store
+from experiments.auto import coco
 from experiments.noise import control, large, noisy, report
 from experiments.noise.tasks import TASKS
+from experiments.runner import Case, Key
 
 POINT = np.linspace(-1, 2, 5)
 
@@ -17,9 +18,9 @@ POINT = np.linspace(-1, 2, 5)
 @pytest.mark.parametrize("number, twin", [(101, 1), (105, 8), (115, 7), (119, 14), (123, 17), (130, 21)])
 def test_the_noise_free_error_is_that_of_bbob(number, twin):
     pytest.importorskip("cocoex")
-    function = coco.bbob(Case(f"F{twin}", 5, 0, 2))
+    function = bbob.instance(twin, 5, 2)
     error = noisy.noise_free(Case(f"F{number}", 5, 0, 2))(POINT)
-    assert error == pytest.approx(function.fun(POINT) - function.optimum, rel=1e-11)
+    assert error == pytest.approx(function.rows(POINT[None])[0] - function.optimum, rel=1e-11)
 
 
 @pytest.mark.parametrize("number", [101, 102, 103, 107, 108, 109])
@@ -27,7 +28,7 @@ def test_the_noise_is_that_of_coco_and_has_the_expected_mean(number):
     pytest.importorskip("cocoex")
     case, rng = Case(f"F{number}", 5, 0, 1), np.random.default_rng(0)
     error, theirs = noisy.noise_free(case)(POINT), coco.problem("bbob-noisy", number, case)
-    optimum = coco.bbob(case._replace(problem="F1")).optimum
+    optimum = bbob.optimum(1, 1)
     ours = np.array([noisy.disturbed(case, error, rng) for _ in range(20_000)])
     drawn = np.array([theirs(POINT) for _ in ours]) - optimum
     assert (
@@ -84,13 +85,14 @@ def test_further_numbers_are_stored_and_reported(tmp_path):
     def search(case):
         return noisy.Outcome(1e-9 if case.run == 1 else 2, 9, 1.0, 0.1, 1.15 if case.dim == 5 else 1.25)
 
-    table = noisy.SUITE.table_in(tmp_path)
-    runs.fill(table, "auto", runs.one_by_one("numpy", search), noisy.SUITE.cases)
-    runs.fill(
-        table, "lra-cma", runs.one_by_one("numpy", lambda _: noisy.Outcome(0, 9)), noisy.SUITE.cases[:60]
+    table = noisy.SUITE.table._replace(path=tmp_path / "runs.csv")
+    runner.fill(table, "auto", runner.one_by_one("numpy", search), noisy.SUITE.cases)
+    runner.fill(
+        table, "lra-cma", runner.one_by_one("numpy", lambda _: noisy.Outcome(0, 9)), noisy.SUITE.cases[:60]
     )
     assert store.read(table)[Key("auto", *noisy.SUITE.cases[0])][0][:5] == (1e-9, 9, 1.0, 0.1, 1.15)
-    ranks, coverage = report.tables(tmp_path)
+    results = scores.of_suite(noisy.SUITE._replace(table=table))
+    ranks, coverage = report.noisy_table(results), report.coverage_table(results)
     # Errors below 1e-8 tie, and 9 of the 51 targets are above 2.
     assert ranks.splitlines()[2:] == [
         "| lra-cma | 1.25, 100.0% | not run |",

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from experiments.auto.runs import Case
 from experiments.pareto import problems, report
+from experiments.runner import Case
 from tests.helpers import ROOT
 
 

@@ -14,18 +14,6 @@ from experiments.tuning import benchmark, report, training_report
 from tests.helpers import ROOT
 
 
-def quality_tables():
-    return quality.tables()
-
-
-def auto_tables():
-    return auto_report.tables(store.RESULTS)
-
-
-def noise_tables():
-    return noise_report.tables()
-
-
 def pareto_speed_tables():
     return [pareto_speed.table(store.read_json(pareto_speed.PATH))]
 
@@ -47,10 +35,10 @@ def tuning_tables():
     "make",
     [
         paper_tables,
-        auto_tables,
-        noise_tables,
+        pytest.param(auto_report.tables, id="auto"),
+        pytest.param(noise_report.tables, id="noise"),
         pareto_speed_tables,
-        quality_tables,
+        pytest.param(quality.tables, id="quality"),
         baseline_tables,
         tuning_tables,
     ],

@@ -5,13 +5,15 @@ import importlib
 import numpy as np
 import pytest
 
+from coa_jax.study import imported
 from coa_jax.study.rivals import Meter
-from experiments import studies
+from experiments import store, studies
+from experiments.auto import compare as auto
 from experiments.baselines import compare as baselines
 from experiments.quality import compare as quality
 from tests.helpers import ROOT
 
-COMPARISONS = [baselines.RUNS, quality.RUNS]
+COMPARISONS = [baselines.RUNS, quality.RUNS, *auto.SUITES.values()]
 
 
 def test_every_module_imports():
@@ -36,23 +38,39 @@ def test_a_comparison_runs_only_the_cells_that_its_table_lacks(tmp_path, capsys)
     assert errors_after(text.replace("x = 2", "x = 0"), "--redo", "*-a") == {"a": [9, 9], "b": [4, 4]}
 
 
+def test_a_table_has_the_evaluations_and_the_library_and_a_study_imports_it(tmp_path):
+    code = "import scipy\ndef brief(fun, *_):\n    import numpy\n    fun(numpy.ones((3, 2)))\n"
+    (tmp_path / "r.py").write_text(code)
+    (tmp_path / "s.toml").write_text('methods = ["r.py:brief"]\nproblems = ["sphere"]\ndims = [2]\nruns = 1')
+    comparison = studies.Comparison(tmp_path, tmp_path / "runs.csv", row=studies.CountedRun)
+    comparison.complete(studies.parser("").parse_args([]))
+    assert list(store.read(comparison.table).values()) == [[(0, 2, 3, f"numpy {np.__version__}")]]
+    record = imported.read(comparison.table.path, comparison.studies["s"].design).methods["brief"][
+        "sphere", 2
+    ]
+    assert (record.fun[0], record.history_nfev[0, -1]) == (2, 3)
+
+
 def test_every_rival_of_the_comparisons_spends_its_budget():
     pytest.importorskip("minionpy")
     recipes = {
-        label: recipe
+        (recipe.name, str(recipe.settings)): recipe
         for comparison in COMPARISONS
         for study in comparison.studies.values()
-        for label, recipe in study.methods.items()
-        if recipe.source
+        for recipe in study.methods.values()
+        # The first needs an environment of its own, and the second takes seconds to compile.
+        if recipe.source and recipe.name not in ("ngopt", "our_default_de")
     }
-    assert len(recipes) >= 4
-    for label, recipe in recipes.items():
+    assert len(recipes) >= 19
+    for which, recipe in recipes.items():
         meter = Meter(lambda points: np.sin(points).sum(axis=1), bounds := [(-9, 9)] * 4, 200)
         recipe.make().run(meter, bounds, 200, 1)
-        assert meter.spent > 190 and meter.steps.values[-1] < -2, label
+        assert meter.spent > 190 and meter.steps.values[-1] < -2, which
 
 
 @pytest.mark.parametrize("comparison", COMPARISONS)
 def test_the_table_of_a_comparison_has_just_the_cells_of_its_studies(comparison):
-    cells = [cell for study in comparison.studies.values() for cell in study.design.cells()]
-    assert sorted(map(studies.Key.of, cells)) == sorted(comparison.errors)
+    keys = [studies.Key.of(cell) for study in comparison.studies.values() for cell in study.design.cells()]
+    assert len(set(keys)) == len(keys)
+    # NGOpt has run only part of its cells, as its page says.
+    assert {key for key in keys if key.method != "ngopt"} <= set(comparison.errors) <= set(keys)

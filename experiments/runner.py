@@ -1,9 +1,14 @@
-"""What a suite is, and how its runs are stored and resumed."""
+"""The suites that a study cannot express: how their runs are chosen, stored and resumed.
 
+They have whole variables, constraints, several objectives or a peer that needs to leave the box, or they
+judge a run by more than its best value.
+"""
+
+import argparse
+import fnmatch
 import time
 from collections.abc import Callable, Iterator
 from importlib import metadata
-from pathlib import Path
 from typing import NamedTuple
 
 from experiments import store
@@ -26,10 +31,6 @@ class Key(NamedTuple):
     dim: int
     budget: int
     run: int
-
-    @property
-    def case(self) -> Case:
-        return Case(*self[1:])
 
 
 class Outcome(NamedTuple):
@@ -55,9 +56,6 @@ class Suite(NamedTuple):
     table: store.Table
     cases: list[Case]
     contenders: dict[str, Contender]
-
-    def table_in(self, folder: Path) -> store.Table:
-        return self.table._replace(path=folder / self.table.path.name)
 
 
 def table_of(name: str, row: type = Row) -> store.Table:
@@ -93,3 +91,30 @@ def fill(table: store.Table, name: str, contender: Contender, cases: list[Case])
 def discard(table: store.Table, name: str, cases: list[Case]) -> None:
     stale = {Key(name, *case) for case in cases}
     store.write(table, {key: rows for key, rows in store.read(table).items() if key not in stale})
+
+
+def _is_chosen(case: Case, options: argparse.Namespace) -> bool:
+    wanted = [(case.dim, options.dims), (case.budget / case.dim, options.per_dim), (case.run, options.runs)]
+    named = any(fnmatch.fnmatchcase(case.problem, pattern) for pattern in options.problems)
+    return named and all(values is None or value in values for value, values in wanted)
+
+
+def main(suites: dict[str, Suite], about: str | None, arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("suite", choices=suites)
+    parser.add_argument("contenders", nargs="+")
+    parser.add_argument("--redo", action="store_true", help="first discard their runs of the chosen cases")
+    parser.add_argument("--problems", nargs="+", metavar="PATTERN", default=["*"], help="such as F8 or 'G1*'")
+    parser.add_argument("--dims", nargs="+", type=int, help="numbers of variables")
+    parser.add_argument("--per-dim", nargs="+", type=int, help="budgets, in evaluations per variable")
+    parser.add_argument("--runs", nargs="+", type=int, help="numbers of runs or instances, from 1")
+    options = parser.parse_args(arguments)
+    suite = suites[options.suite]
+    if unknown := [name for name in options.contenders if name not in suite.contenders]:
+        parser.error(f"{options.suite} has the contenders {', '.join(suite.contenders)}, not {unknown[0]}")
+    if not (cases := [case for case in suite.cases if _is_chosen(case, options)]):
+        parser.error(f"{options.suite} has no such case")
+    for name in options.contenders:
+        if options.redo:
+            discard(suite.table, name, cases)
+        fill(suite.table, name, suite.contenders[name], cases)
