@@ -66,11 +66,16 @@ class HostDriver(Driver):
         return self._signs.seen
 
     def search(self, watch: Watch) -> None:
+        signs, plan = self._signs, self.setup.plan
+        may_be_unflagged = plan.noisy is None and not plan.method.several_objectives
         while not (search := self._now.search).done:
             points, rows, pending = search.points, search.missing, search.pending
-            with self._signs.listening():
+            if may_be_unflagged and signs.is_looking:
+                with signs.listening():
+                    self._evaluator.fill(points, rows, pending, watch.tick, watch.wait)
+                signs.compare(points, rows, pending.found.value, len(search.numbers))
+            else:
                 self._evaluator.fill(points, rows, pending, watch.tick, watch.wait, keys=search.keys)
-            self._signs.compare(points, rows, pending.found.value, len(search.numbers))
             self._now = _Progress(search.told(), self.polished)
             if not search.in_first_batch:
                 watch.generation()

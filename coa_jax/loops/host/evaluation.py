@@ -30,6 +30,9 @@ class Evaluator:
             call = Reseeding(call)
         self._objective, self._pool = objective, worker_pools.start(workers, call, functions)
         self._runs, self._crashes, self._any_returned = len(numbers), 0, False
+        self._is_plain = objective.convention == "point" and not (objective.constraints or objective.several)
+        self._is_direct = workers == 1 and not (objective.differs_by_run or objective.keyed)
+        self._sign = -1.0 if objective.direction == "maximize" else 1.0
 
     def fill(
         self,
@@ -44,16 +47,17 @@ class Evaluator:
         """Score these rows of `points`, which are of one run or of all. Each is entered once it is known."""
         if len(rows) == 0:
             return
-        objective = self._objective
+        objective, sign = self._objective, self._sign
+        plain = self._is_plain and points.dtype == np.float64  # then a float needs no checks
+        if plain and self._is_direct and not pending.in_first_batch and pending.found.violation is None:
+            self._fill_directly(points, rows, pending, tick)
+            return
         owners = None
         if objective.differs_by_run:
             owners = np.arange(self._runs) if run is None else np.array([run])
             owners = owners.repeat(len(points) // len(owners))
         calls, arguments = self._calls(points, rows, owners)
-        plain = objective.convention == "point" and not objective.constraints and points.dtype == np.float64
         numbers, values, known = rows.tolist(), pending.found.value, pending.known
-        plain &= not objective.several
-        negated = objective.direction == "maximize"
 
         def deliver(k: int, outputs: list | Crash) -> None:
             if isinstance(outputs, Crash):
@@ -61,9 +65,8 @@ class Evaluator:
                 pending.enter(calls[k], Measurement(np.nan, np.inf))
             else:
                 self._any_returned = True
-                # The usual case needs no checks.
                 if plain and isinstance(outputs[0], float) and pending.found.violation is None:
-                    values[numbers[k]], known[numbers[k]] = -outputs[0] if negated else outputs[0], True
+                    values[numbers[k]], known[numbers[k]] = sign * outputs[0], True
                 else:
                     pending.read(calls[k], objective, points[calls[k]], outputs)
             tick()
@@ -82,6 +85,19 @@ class Evaluator:
         self._pool.close()
         if self._crashes > _REPORTED:
             print(f"coa: {self._crashes:,} calls crashed in all", file=sys.stderr)
+
+    def _fill_directly(
+        self, points: np.ndarray, rows: np.ndarray, pending: Pending, tick: Callable[[], None]
+    ) -> None:
+        """The usual case. The pool's layers would cost more than a cheap objective does."""
+        objective, sign = self._objective, self._sign
+        fun, args, values, known = objective.fun, objective.args, pending.found.value.data, pending.known.data
+        for row, x in zip(rows.tolist(), objective.layout.unravel_each(points.take(rows, 0)), strict=True):
+            if isinstance(output := fun(x, *args), float):
+                values[row], known[row] = sign * output, True
+            else:
+                pending.read(np.array([row]), objective, points[[row]], [output])
+            tick()
 
     def _calls(self, points: np.ndarray, rows: np.ndarray, owners: np.ndarray | None) -> tuple[Any, list]:
         """The rows of each call, and its argument. Runs with arguments of their own share no call."""

@@ -43,7 +43,7 @@ class Pending:
 
     def blank(self, rows: int) -> "Pending":
         """For a later batch."""
-        fields = (f if f is None else np.zeros((rows, *f.shape[1:]), f.dtype) for f in self.found)
+        fields = [f if f is None else np.zeros((rows, *f.shape[1:]), f.dtype) for f in self.found]
         return Pending(Measurement(*fields), np.zeros(rows, bool), self.infos, simulated=self.simulated)
 
     def copy(self) -> "Pending":

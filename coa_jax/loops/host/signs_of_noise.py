@@ -21,6 +21,10 @@ class SignsOfNoise:
         self.seen, self._objective = False, objective
         self._batches, self._room, self._values = 0, _REMEMBERED, dict[tuple, float]()
 
+    @property
+    def is_looking(self) -> bool:
+        return not self.seen and (self._batches < 2 or self._room > 0)
+
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
         """Around the calls of a batch. After the first, a function that seeds itself moves nothing."""
@@ -30,7 +34,7 @@ class SignsOfNoise:
         self.seen |= before is not None and before != self._generators()
 
     def compare(self, points: np.ndarray, rows: np.ndarray, values: np.ndarray, runs: int) -> None:
-        if self._room <= 0 or values.ndim > 1:
+        if self._room <= 0:
             return
         self._room -= len(rows) * min(points.shape[1], 32)
         for row in rows.tolist():
