@@ -1,4 +1,4 @@
-"""A pytree as one array of 32-bit words. A call into XLA costs microseconds for each array it passes."""
+"""A pytree as one array of words. A call into XLA costs microseconds for each array it passes."""
 
 import itertools
 import math
@@ -9,7 +9,10 @@ import numpy as np
 
 
 class Packing(NamedTuple):
-    """The shapes of a pytree. Its methods work on NumPy arrays and on tracers."""
+    """The shapes of a pytree. Its methods work on NumPy arrays and on tracers.
+
+    Each element has a word to itself, as XLA is slow to split and join them.
+    """
 
     structure: Any
     leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
@@ -20,8 +23,12 @@ class Packing(NamedTuple):
         return cls(structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
 
     @property
+    def word(self) -> np.dtype:
+        return _unsigned(max(dtype.itemsize for _, dtype in self.leaves))
+
+    @property
     def words(self) -> int:
-        return sum(_words(*leaf) for leaf in self.leaves)
+        return sum(math.prod(shape) for shape, _ in self.leaves)
 
     @property
     def like(self) -> Any:
@@ -29,29 +36,27 @@ class Packing(NamedTuple):
 
     def spans(self, count: int) -> list[slice]:
         """Where the first leaves lie among the words."""
-        ends = itertools.accumulate((_words(*leaf) for leaf in self.leaves[:count]), initial=0)
+        ends = itertools.accumulate((math.prod(shape) for shape, _ in self.leaves[:count]), initial=0)
         return [slice(*pair) for pair in itertools.pairwise(ends)]
 
     def pack(self, tree: Any, xp: Any = np) -> Any:
-        flat = (xp.ravel(xp.asarray(leaf)) for leaf in self.structure.flatten_up_to(tree))
-        return xp.concatenate([leaf.view(np.uint32) if leaf.itemsize >= 4 else _widen(leaf) for leaf in flat])
+        word, flat = self.word, (xp.ravel(xp.asarray(leaf)) for leaf in self.structure.flatten_up_to(tree))
+        return xp.concatenate([_widen(leaf, word) for leaf in flat])
 
     def unpack(self, words: Any) -> Any:
-        leaves, start = [], 0
-        for shape, dtype in self.leaves:
-            part = words[start : start + _words(shape, dtype)]
-            leaves.append((part.view(dtype) if dtype.itemsize >= 4 else _narrow(part, dtype)).reshape(shape))
-            start += len(part)
-        return self.structure.unflatten(leaves)
+        parts = zip(self.spans(len(self.leaves)), self.leaves, strict=True)
+        return self.structure.unflatten(
+            _narrow(words[at], dtype).reshape(shape) for at, (shape, dtype) in parts
+        )
 
 
-def _words(shape: tuple[int, ...], dtype: np.dtype) -> int:
-    return math.prod(shape) * max(1, dtype.itemsize // 4)
+def _unsigned(size: int) -> np.dtype:
+    return np.dtype(f"u{size}")
 
 
-def _widen(leaf: Any) -> Any:
-    return (leaf if leaf.dtype.kind == "b" else leaf.view(f"u{leaf.itemsize}")).astype(np.uint32)
+def _widen(leaf: Any, word: np.dtype) -> Any:
+    return (leaf if leaf.dtype.kind == "b" else leaf.view(_unsigned(leaf.itemsize))).astype(word)
 
 
 def _narrow(words: Any, dtype: np.dtype) -> Any:
-    return words != 0 if dtype.kind == "b" else words.astype(f"u{dtype.itemsize}").view(dtype)
+    return words != 0 if dtype.kind == "b" else words.astype(_unsigned(dtype.itemsize)).view(dtype)

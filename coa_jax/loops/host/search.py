@@ -109,11 +109,12 @@ class HostSearch(NamedTuple):
             with self.setup.scope():
                 _compile_side_by_side(self.setup, self.parts[0], self.numbers, self.pending.found)
             return self.continued(self.parts[0], self.begun())
-        program, _, (*found_spans, points_span, wanted_span), _ = self.turn
+        program, _, (*found_spans, points_span, wanted_span), x64 = self.turn
         words, value = self.state.copy(), self.pending.found.value
         for span, field in zip(found_spans, self.pending.found, strict=False):
-            words[span] = field.ravel().view(np.uint32)
-        words = np.asarray(program(words))
+            words[span] = field.ravel().view(words.dtype)
+        with jax.enable_x64(x64):
+            words = np.asarray(program(words))
         points = words[points_span].view(value.dtype).reshape(len(value), -1)
         pending = self.pending.blank(len(value))
         search = HostSearch(

@@ -22,7 +22,7 @@ from coa_jax.runtime.compiling.builds import Build, Program
 
 
 class Frame(NamedTuple):
-    """All that passes between the host and XLA. The floats come first, which keeps them aligned."""
+    """All that passes between the host and XLA."""
 
     found: Measurement  # on the way in: of the batch, one row per point
     points: Any  # on the way out: all runs' rows in one matrix, as the objective receives them
@@ -101,5 +101,5 @@ def build(packing: Packing, _settings: tuple) -> Build:
         blank = jax.tree.map(jnp.zeros_like, found)
         return packing.pack(Frame(blank, _decode(plan, batch), batch.mask.ravel(), plan, runs, batch), jnp)
 
-    words, device = jax.ShapeDtypeStruct((packing.words,), np.uint32), machine.host_device()
+    words, device = jax.ShapeDtypeStruct((packing.words,), packing.word), machine.host_device()
     return Build(f"{__name__}.turn", turn, (words,), device, small=True, inline=True, about=packing.like)
