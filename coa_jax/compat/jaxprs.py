@@ -1,5 +1,6 @@
 """Questions about a traced program. JAX does not promise the names of its primitives or their params."""
 
+import functools
 import hashlib
 import math
 from collections.abc import Hashable, Iterator
@@ -133,8 +134,8 @@ def fingerprint(program: Any, loose: bool = False) -> Hashable:
 
     def name(var: Any) -> Hashable:
         if isinstance(var, Literal):
-            return digest(var.val), str(var.aval)
-        return numbers.setdefault(id(var), len(numbers)), str(var.aval)
+            return digest(var.val), _spelt(var.aval)
+        return numbers.setdefault(id(var), len(numbers)), _spelt(var.aval)
 
     def equation(eqn: JaxprEqn) -> Hashable:
         # Derivative rules are new objects in every trace, and the value does not depend on them.
@@ -150,6 +151,9 @@ def fingerprint(program: Any, loose: bool = False) -> Hashable:
 
     inputs = tuple(map(name, (*jaxpr.constvars, *jaxpr.invars)))
     return inputs, tuple(map(equation, jaxpr.eqns)), tuple(map(name, jaxpr.outvars))
+
+
+_spelt = functools.lru_cache(maxsize=1024)(str)  # a long program has few types, and each is slow to print
 
 
 def _param(value: Any, loose: bool) -> Hashable:

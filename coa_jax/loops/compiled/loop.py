@@ -17,6 +17,7 @@ from coa_jax.loops.compiled import cache
 from coa_jax.loops.compiled.stages import Stage
 from coa_jax.methods.parts.indexing import count_up, largest_in_any_run
 from coa_jax.problem.tracing import Formula
+from coa_jax.runtime.compiling.haste import by_platform
 
 # Rows of a chunk: where any number may count, and at least where a large population shrinks.
 _SMALL_CHUNK, _LARGE_CHUNK = 8, 32
@@ -65,7 +66,7 @@ def _in_chunks(
         blank = jax.tree.map(lambda field: jnp.zeros((len(points), *field.shape[1:]), field.dtype), like)
         return jax.lax.fori_loop(jnp.int32(0), (rows + size - 1) // size, chunk, blank)
 
-    return jax.lax.platform_dependent(cpu=on_cpu, default=lambda: evaluate(points, *keys))
+    return by_platform(cpu=on_cpu, default=lambda: evaluate(points, *keys))
 
 
 def scores_of(formula: Formula, data: list, points: Any, *keys: Any) -> Measurement:

@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from coa_jax.runtime.compiling.haste import by_platform
+
 Tree = TypeVar("Tree")
 
 ALL_PAIRS_UP_TO = 32  # rows; no more than the bits of a word, for `count_before`
@@ -22,7 +24,7 @@ def _by_device(
 ) -> Array:
     if rows > ALL_PAIRS_UP_TO:
         return general(*args)
-    return jax.lax.platform_dependent(*args, cpu=all_pairs, default=general)
+    return by_platform(*args, cpu=all_pairs, default=general)
 
 
 def count_up(n: int) -> Array:

@@ -10,13 +10,15 @@ from collections.abc import Callable
 import jax
 from jax import Array
 
+from coa_jax.runtime.compiling.haste import by_platform
+
 
 def _unbatched_on_cpu(function: Callable[..., Array]) -> Callable[..., Array]:
     one_by_one = jax.custom_batching.sequential_vmap(function)
 
     @functools.wraps(function)
     def call(*args: Array) -> Array:
-        return jax.lax.platform_dependent(*args, cpu=one_by_one, default=function)
+        return by_platform(*args, cpu=one_by_one, default=function)
 
     return call
 

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from coa_jax.core.score import Score
 from coa_jax.methods.parts import indexing
+from coa_jax.runtime.compiling.haste import by_platform
 
 
 def failed(like: Score) -> Score:
@@ -72,7 +73,7 @@ def _by_keys(choose_rows: Callable[[list[Array]], Array], columns: list[Array], 
     if all(column.dtype.itemsize < 8 for column in columns):
         return by_bits()
     # A TPU emulates float64, and has no bits of one to give.
-    return jax.lax.platform_dependent(cpu=by_bits, default=by_floats)
+    return by_platform(cpu=by_bits, default=by_floats)
 
 
 def _first_least(keys: list[Array]) -> Array:

@@ -11,7 +11,7 @@ import jax
 
 from coa_jax.compat import compiler_options, executables, kernel
 from coa_jax.runtime import machine
-from coa_jax.runtime.compiling import disk, keys
+from coa_jax.runtime.compiling import disk, haste, keys
 
 _MOST_THREADS = 8  # each compilation takes some hundreds of megabytes
 _TRACE_SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_disable_most_optimizations")
@@ -64,7 +64,8 @@ class Build:
                 future: Future = Future()
                 future.set_result((loaded, None))
             else:
-                future = _compilers().submit(self._compile, self._traced.lower())
+                with haste.tracing():
+                    future = _compilers().submit(self._compile, self._traced.lower())
             self._future = future
         return self._future
 
@@ -83,7 +84,8 @@ class Build:
     @functools.cached_property
     def _traced(self) -> Any:
         function = kernel.as_one_kernel(self._function) if self._small else self._function
-        return jax.jit(function).trace(*self._arguments)
+        with haste.tracing():
+            return jax.jit(function).trace(*self._arguments)
 
     def _compile(self, lowered: Any) -> tuple[Any, bytes | None]:
         """The program, and its bytes if it is to be inline, which only a loaded one can be."""
