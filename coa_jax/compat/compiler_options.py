@@ -10,7 +10,7 @@ _LEVEL = "xla_backend_optimization_level"
 _OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
 
 
-def for_device(device: Any, is_large: bool, is_one_of_many: bool) -> dict[str, Any]:
+def for_device(device: Any, is_large: bool, hurried: bool) -> dict[str, Any]:
     """For `compile`. Both options change the rounding, so other programs go without, and keep their bits.
 
     LLVM's third level takes a fifth longer than its second, and our loops gain nothing by it. XLA's older
@@ -20,7 +20,7 @@ def for_device(device: Any, is_large: bool, is_one_of_many: bool) -> dict[str, A
         return {}
     unoptimised = jax.config.values["jax_disable_most_optimizations"]
     options: dict[str, Any] = {}
-    if (is_large or is_one_of_many) and not unoptimised and _LEVEL not in os.environ.get("XLA_FLAGS", ""):
+    if (is_large or hurried) and not unoptimised and _LEVEL not in os.environ.get("XLA_FLAGS", ""):
         options[_LEVEL] = 2
     if (is_large or unoptimised) and jaxlib.__version__.startswith("0.10."):
         options |= _OLDER_EMITTERS

@@ -21,8 +21,9 @@ class Observer:
 
     def __init__(self) -> None:
         self.swallowed, self.blind = "", True
-        self._followed: set[CodeType] = set()
-        self._own: dict[CodeType, bool] = {}
+        self._followed: set[int] = set()
+        self._own: dict[int, bool] = {}  # by the id of the code, which is slow to hash
+        self._met: list[CodeType] = []  # so that no id is used again
 
     def around(self, function: Callable) -> Callable:
         """`function`, observed whenever it is called."""
@@ -40,11 +41,12 @@ class Observer:
 
     def _on_call(self, frame: FrameType, _event: str, _arg: Any) -> Callable | None:
         code = frame.f_code
-        if (own := self._own.get(code)) is None:
-            own = self._own[code] = _is_own(frame)
+        if (own := self._own.get(id(code))) is None:
+            own = self._own[id(code)] = _is_own(frame)
+            self._met.append(code)
         if not own and not self._is_reached(frame):
             return None
-        self._followed.add(code)
+        self._followed.add(id(code))
         # Inside a scan or a jit, the variables are tracers in a real call too.
         if bytecode.may_tell_apart(code) or (
             bytecode.updates_in_place(code) and current_trace() == self._trace
@@ -56,7 +58,7 @@ class Observer:
     def _is_reached(self, frame: FrameType) -> bool:
         """Whether this installed code is the objective itself, or is called by it and knows no JAX."""
         caller = frame.f_back
-        if caller is None or (caller is not self._caller and caller.f_code not in self._followed):
+        if caller is None or (caller is not self._caller and id(caller.f_code) not in self._followed):
             return False
         if (package := _package(frame)) in ("jax", "jaxlib", "coa_jax"):
             return False

@@ -81,7 +81,10 @@ def evaluate_rows(formula: Formula, data: list, points: Array, keys: Array | Non
 
 
 def start_all(formula: Formula, data: list, plan: Plan, numbers: Array) -> Run:
-    return jax.vmap(partial(search.start, evaluator(formula, data), plan))(numbers)
+    start = partial(search.start, evaluator(formula, data), plan)
+    if len(numbers) > 1:
+        return jax.vmap(start)(numbers)
+    return jax.tree.map(lambda leaf: leaf[None], start(numbers[0]))  # vmap is slow to trace a long objective
 
 
 def advance_all(

@@ -50,19 +50,18 @@ def _compile(
 ) -> Programs:
     plan, objective = setup.plan, _name_on_disk(device, formula, data, setup.plan)
     numbers = np.zeros(runs, np.int32)
-    start = Build(
-        objective and f"start {objective}", partial(loop.start_all, formula), (data, plan, numbers), device
-    )
+    build = partial(Build, device=device, hurried=bool(cuts or stages.excess_length(formula)))
+    start = build(objective and f"start {objective}", partial(loop.start_all, formula), (data, plan, numbers))
     start.start()
     # Each stage is a program of its own, so that they compile side by side.
     arguments, builds = (data, plan, start.shapes, np.int32(0)), {}
     limits = stages.between(cuts, stages.stride_on(device.platform, formula))
     for stage in dict.fromkeys(limits):
         name, function = objective and f"stage {stage} {objective}", partial(loop.advance_all, formula, stage)
-        builds[stage] = Build(name, function, arguments, device, small=runs == 1, one_of_many=bool(cuts))
+        builds[stage] = build(name, function, arguments, small=runs == 1)
         builds[stage].start()
     setup.prepare_outcome(start.shapes)
-    first, *later = (build.compiled for build in (start, *map(builds.__getitem__, limits)))
+    first, *later = (each.compiled for each in (start, *map(builds.__getitem__, limits)))
     working = max(map(_bytes, (first, *later)))
     return Programs(first, later, start.shapes, working, tree_bytes(start.shapes), tree_bytes((data, plan)))
 

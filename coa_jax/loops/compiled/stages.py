@@ -50,11 +50,15 @@ def worthwhile_cuts(formula: Formula, plan: Plan, evaluations: int) -> tuple[int
         return cuts if cuts and evaluations * dim * cuts[-1] >= _PHASES_PAY_FROM else ()
     each = jaxprs.operation_count(formula.jaxpr) + _OPERATIONS_PER_COORDINATE * (dim + 10)
     # A long objective takes as long again to compile, which this one call must repay.
-    extra = max(0, jaxprs.size_on_cpu(formula.jaxpr) - _SHORT_OBJECTIVE) / _SHORT_OBJECTIVE
-    repaid = evaluations * each / (_STAGES_PAY_FROM * (1 / _expected_calls.get() + extra))
+    repaid = evaluations * each / (_STAGES_PAY_FROM * (1 / _expected_calls.get() + excess_length(formula)))
     if repaid < 1:
         return ()
     return _fewer(cuts, _FEW_CUTS) if repaid < _ALL_CUTS_PAY_LATER and plan.method.cuts_anywhere else cuts
+
+
+def excess_length(formula: Formula) -> float:
+    """By how much the objective is longer than a generation of a method, as a share of that."""
+    return max(0, jaxprs.size_on_cpu(formula.jaxpr) / _SHORT_OBJECTIVE - 1)
 
 
 def _fewer(cuts: tuple[int, ...], count: int) -> tuple[int, ...]:

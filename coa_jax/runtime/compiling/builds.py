@@ -21,7 +21,7 @@ class Build:
     """Each step is taken when it is first needed, under the JAX settings in which the build was made.
 
     `name` is as in `keys.of`; without one, nothing is kept on disk. A `small` program is made one kernel if
-    it can be, and an `inline` one runs in the thread that calls it. `one_of_many` is compiled in haste.
+    it can be, and an `inline` one runs in the thread that calls it. A `hurried` one may round otherwise.
     `about` is a pytree of any further shapes that the function depends on.
     """
 
@@ -33,17 +33,17 @@ class Build:
         device: Any,
         small: bool = False,
         inline: bool = False,
-        one_of_many: bool = False,
+        hurried: bool = False,
         about: Any = None,
     ) -> None:
         self._function, self._device, self._small, self._inline = function, device, small, inline
         sharding = jax.sharding.make_single_device_sharding(device)
         self._arguments = jax.tree.map(lambda leaf: _like(leaf, sharding), arguments)
-        self._key = name and keys.of(f"{name} {small} {one_of_many}", (self._arguments, about), device)
+        self._key = name and keys.of(f"{name} {small} {hurried}", (self._arguments, about), device)
         self._future: Future | None = None
         is_large = any(map(_makes_large_programs, jax.tree.leaves((arguments, about), _makes_large_programs)))
         self._small &= not is_large
-        self._options = compiler_options.for_device(device, is_large, one_of_many)
+        self._options = compiler_options.for_device(device, is_large, hurried)
 
     @functools.cached_property
     def shapes(self) -> Any:
