@@ -102,8 +102,8 @@ def minimize(
             bounds a dict of flags. Whole values arrive as floats.
         polish: End with a local search from the best point, within the same budget.
         dtype: float64, the default unless the search is compiled for a TPU, or float32.
-        noisy: `fun` gives other values for the same x. The answer is then the point that the search
-            believes in, and its value the mean of fresh evaluations, which the budget pays for.
+        noisy: `fun` gives different values for the same x. The search then answers with its estimate of the
+            point with the least mean. Its value is the mean of fresh evaluations, which the budget pays for.
         keyed: `fun(x, key, *args)` draws its noise from a JAX key, and so can be compiled. It implies
             `noisy`. If `fun` takes many points, it gets a key for each.
 

@@ -76,7 +76,9 @@ class Search:
         """
         (low, high, whole), population = self.space, self.population
         members, told = _evolution_size(population.size, len(low)), len(low) + 5
-        if len(low) > MOST_SAMPLED_DIM:  # there `auto` is COA+ alone, and the polish has its own program
+        # With many variables `auto` runs no COA+, and starts from the best point that it is told. The polish
+        # keeps the usual engines, so it has its own program, in which the idle COA+ can be small.
+        if len(low) > MOST_SAMPLED_DIM:
             members, told = (_LEAST_MEMBERS, told) if polishing else (members, min(members, population.size))
         others = population.first.take(np.linspace(0, population.size - 1, told).astype(int)[1:])
         known = Rows.joined([population.best.take(slice(1)), others])

@@ -74,6 +74,7 @@ def tune(
         timeout: Seconds after which one trial is ended, and fails.
         jit: Compile the objective, and run each generation in one `vmap`.
         batch_size: The trials in a generation. The default is 4, or more to suit `workers` or `jit`.
+            With `asynchronous` it is the trials that run at once, and by default the number of workers.
         max_time: Seconds after which the search stops.
         callback: Receives the result so far after each generation, or if `asynchronous` after each trial.
             Returning True stops the search.
