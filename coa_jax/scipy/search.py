@@ -13,6 +13,7 @@ from coa_jax.core.score import Measurement, Score
 from coa_jax.loops.host.search import HostSearch
 from coa_jax.loops.planning import make_setup
 from coa_jax.methods.coa_plus.method import MOST_SAMPLED_DIM
+from coa_jax.methods.large.method import LargeAuto
 from coa_jax.methods.parts.indexing import count_up
 from coa_jax.problem import bounds as bounds_parser
 from coa_jax.problem.box import make_box
@@ -76,10 +77,8 @@ class Search:
         """
         (low, high, whole), population = self.space, self.population
         members, told = _evolution_size(population.size, len(low)), len(low) + 5
-        # With many variables `auto` runs no COA+, and starts from the best point that it is told. The polish
-        # keeps the usual engines, so it has its own program, in which the idle COA+ can be small.
-        if len(low) > MOST_SAMPLED_DIM:
-            members, told = (_LEAST_MEMBERS, told) if polishing else (members, min(members, population.size))
+        if len(low) > MOST_SAMPLED_DIM:  # only the polish then holds a COA+, which is idle
+            members = _LEAST_MEMBERS
         others = population.first.take(np.linspace(0, population.size - 1, told).astype(int)[1:])
         known = Rows.joined([population.best.take(slice(1)), others])
         opening = 1 if polishing else min(_OPENING * population.size / self._budget, 1)
@@ -137,6 +136,9 @@ def _measurement(rows: Rows) -> Measurement:
 @Program
 def _gaps(plan: Plan, runs: Run) -> Array:
     """For each of the method's witnesses, the least tolerance within which most agree. COA+'s is last."""
+    state = jax.tree.map(lambda leaf: leaf[0], runs.state)
+    if isinstance(plan.method, LargeAuto):  # its samples take the place of COA+'s members
+        return jnp.nan_to_num(state.strategy.spread, nan=jnp.inf, posinf=jnp.inf)[None]
 
     def from_best_to_median(scores: Score, size: Array) -> Array:
         counts = (count_up(len(scores.value)) < size) & ~jnp.isnan(scores.value)
@@ -145,5 +147,4 @@ def _gaps(plan: Plan, runs: Run) -> Array:
         values = jnp.sort(jnp.where(counts, scores.value, jnp.inf))
         return jnp.nan_to_num(values[size // 2] - values[0], nan=jnp.inf, posinf=jnp.inf)
 
-    witnesses = plan.method.witnesses(jax.tree.map(lambda leaf: leaf[0], runs.state))
-    return jnp.stack([from_best_to_median(scores, size) for _, scores, size in witnesses])
+    return jnp.stack([from_best_to_median(scores, size) for _, scores, size in plan.method.witnesses(state)])

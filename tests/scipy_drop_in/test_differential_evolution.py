@@ -1,4 +1,4 @@
-"""The drop-in beside SciPy's own function. Every problem has two variables, so few programs are compiled."""
+"""The drop-in beside SciPy's own function. Most problems have two variables, to share their programs."""
 
 import functools
 import inspect
@@ -65,6 +65,14 @@ def test_limits_and_fields_are_scipys(options):
 def test_it_ends_about_as_early(offset, options):
     ours, theirs = (each(lambda x: x @ x + offset, BOX, seed=0, **options) for each in BOTH)
     assert ours.success and ours.fun - offset < 1e-12 and ours.nfev < 2 * theirs.nfev
+
+
+def test_with_many_variables_it_does_not_end_before_it_has_converged():
+    """The constraint leaves `auto` one engine, which has a single best point to agree with."""
+    half = LinearConstraint(np.eye(301)[:1], ub=0.5)
+    options = {"constraints": half, "popsize": 2, "polish": False, "rng": 0}
+    result = differential_evolution(lambda x: 1 + (x - 1) @ (x - 1), [(-5, 5)] * 301, **options)
+    assert result.success and result.fun == pytest.approx(1.25, rel=0.2)
 
 
 def test_it_leaves_local_minima():
