@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import coa_jax as coa
-from coa_jax.loops.compiled import driver, stages
+from coa_jax.loops.compiled import driver, loop, stages
 from coa_jax.runtime import machine
 from tests.helpers import BOX, ROOT, bowl, python
 
@@ -31,6 +31,25 @@ def test_stages_change_nothing(monkeypatch, compilations, target):
     monkeypatch.setattr(stages, "_STAGES_PAY_FROM", 0)
     assert_same_search(search(target=target), expected)
     assert compilations
+
+
+def test_a_costly_objective_is_spared_most_masked_rows_and_the_search_is_the_same(monkeypatch):
+    def rows_computed():
+        rows = []
+
+        def fun(x):
+            jax.debug.callback(rows.append, x)
+            return bowl(x)
+
+        method = coa.COA(pop_size=100, min_pop_size=4)
+        result = search(fun, method=method, runs=None, max_evals=2000, jit=True)
+        return result, len(rows)
+
+    expected, all_rows = rows_computed()
+    monkeypatch.setattr(loop, "_CHUNKS_PAY_FROM", 0)
+    result, rows = rows_computed()
+    assert_same_search(result, expected)
+    assert 2000 <= rows < 0.6 * all_rows
 
 
 def test_an_accelerators_stride_changes_nothing_and_still_stops_after_each_generation(monkeypatch):

@@ -52,6 +52,15 @@ def test_draws_have_their_distributions():
     assert np.isfinite(draws.normal(jnp.array([0, 2**32 - 1], jnp.uint32), jnp.float32)).all()
 
 
+@pytest.mark.parametrize("dim", [1, 7, 31, 32, 33])
+def test_a_coin_is_half_a_word_whether_or_not_a_row_fits_in_one(dim):
+    table = np.asarray(draws.words(jax.random.key(0), 50, draws.coin_columns(dim)))
+    chance = np.linspace(0, 1, 50, dtype=np.float32)
+    halves = np.stack([table % 2**16, table // 2**16], axis=-1).reshape(50, -1)[:, :dim]
+    expected = halves < np.floor(chance * 2**16)[:, None]
+    np.testing.assert_array_equal(draws.coins(jnp.asarray(table), dim, jnp.asarray(chance)), expected)
+
+
 def test_partners_are_every_distinct_live_pair():
     table = draws.words(jax.random.key(0), 2000, 8).reshape(2000, 2, 4)
     a, b = jax.vmap(lambda w: operators.two_partners(w[0], w[1], 4, 6))(table)

@@ -1,5 +1,6 @@
 """The first call's cost, by counts, and the cache on disk that spares later scripts it."""
 
+import gc
 import json
 import os
 
@@ -7,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import coa_jax as coa
 from coa_jax.loops.compiled import stages
@@ -142,17 +145,38 @@ def test_a_jax_objective_is_traced_twice_and_in_later_calls_once():
     assert counts == [2, 3]
 
 
-def test_a_long_objective_gets_stages_only_if_this_call_repays_them():
-    def has_stages(length, evaluations):
-        def fun(x):
-            return bowl(x) + sum(x[0] * k for k in range(length))
+@pytest.mark.parametrize(
+    ("length", "evaluations", "count"),
+    [(1, 10**6, 0), (1, 2 * 10**7, 3), (1, 10**9, 5), (500, 2 * 10**7, 0), (500, 10**9, 5)],
+)
+def test_a_search_gets_as_many_stages_as_it_repays(length, evaluations, count):
+    def fun(x):
+        return bowl(x) + sum(x[0] * k for k in range(length))
 
-        traced = trace(Objective(fun, (), bounds.parse(BOX).layout), np.dtype(np.float32))
-        plan = coa.init(bowl, BOX, jax.random.key(0))._plan
-        return bool(stages.worthwhile_cuts(traced.formula, plan, evaluations))
+    traced = trace(Objective(fun, (), bounds.parse(BOX).layout), np.dtype(np.float32))
+    plan = coa.init(bowl, BOX, jax.random.key(0))._plan
+    assert len(stages.worthwhile_cuts(traced.formula, plan, evaluations)) == count
 
-    assert [has_stages(1, 2 * 10**7), has_stages(500, 2 * 10**7), has_stages(500, 10**9)] == [
-        True,
-        False,
-        True,
-    ]
+
+@given(st.sets(st.integers(4, 600), min_size=1, max_size=9))
+def test_fewer_cuts_still_descend_within_the_methods_own(sizes):
+    fewer = stages._fewer(tuple(sorted(sizes, reverse=True)), 3)
+    assert 1 <= len(fewer) <= 3 and list(fewer) == sorted(set(fewer), reverse=True)
+    assert min(sizes) <= fewer[-1] and fewer[0] <= max(sizes)
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_a_trace_leaves_the_garbage_collector_as_it_was_even_if_it_fails(collecting):
+    during = []
+
+    def fails(x):
+        during.append(gc.isenabled())
+        raise KeyError
+
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(KeyError):
+            Build(None, fails, (np.zeros(1, np.float32),), jax.devices()[0]).start()
+        assert (during, gc.isenabled()) == ([False], collecting)
+    finally:
+        gc.enable()

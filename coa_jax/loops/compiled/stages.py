@@ -17,6 +17,7 @@ from coa_jax.problem.tracing import Formula
 _STAGES_PAY_FROM = 1e11
 _PHASES_PAY_FROM = 3e9  # evaluations times the numbers in a population
 _FEW_CUTS, _ALL_CUTS_PAY_LATER = 3, 12  # the others save a twelfth as much time
+_VECTOR = 4  # doubles in an AVX register
 _OPERATIONS_PER_COORDINATE = 30  # of the method's own work
 _SHORT_OBJECTIVE = 700  # equations, about as many as a generation of a method has
 _STRIDE, _CHEAP_OBJECTIVE = 8, 1e5  # generations; arithmetic operations
@@ -62,11 +63,12 @@ def excess_length(formula: Formula) -> float:
 
 
 def _fewer(cuts: tuple[int, ...], count: int) -> tuple[int, ...]:
-    """At most `count` cuts, spaced as the given ones are."""
+    """At most `count` cuts, spaced as the given ones are, at sizes that fill whole vectors."""
     if len(cuts) <= count:
         return cuts
     places = np.arange(1, count + 1) * (len(cuts) + 1) / (count + 1) - 1
-    return tuple(dict.fromkeys(map(math.ceil, np.interp(places, range(len(cuts)), cuts))))
+    sizes = np.interp(places, range(len(cuts)), cuts)
+    return tuple(dict.fromkeys(min(_VECTOR * math.ceil(size / _VECTOR), cuts[0]) for size in sizes))
 
 
 def stride_on(platform: str, formula: Formula) -> int:
