@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
-from experiments.auto import coco, g_problems, searches
+from experiments.auto import coco, g_problems
 from experiments.auto.g_formulas import Values
 from experiments.auto.g_problems import PROBLEMS, Problem
+from experiments.rivals import restarted_cma
 from experiments.runner import Case, Contender, Outcome, Outcomes, Suite, table_of
 
 RUNS, VOLUME = 10, 1_296_000
@@ -88,7 +89,7 @@ def cma(missing: list[Case]) -> Outcomes:
     function = coco.Function(ellipsoid, 0.0, np.array(CALLS["ellipsoid"].bounds, float), np.zeros(20, bool))
     for case in missing:
         if case.problem == "ellipsoid":
-            yield case, coco.record(searches.bipop_cma, function, 200_000, case.run).outcome(200_000)
+            yield case, coco.record(restarted_cma, function, 200_000, case.run).outcome(200_000)
 
 
 SUITE = Suite(

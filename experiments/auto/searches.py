@@ -5,9 +5,7 @@ import itertools
 import numpy as np
 
 from coa_jax.study.rivals import Meter
-from experiments.rivals import Bounds, restarted_cma
-
-bipop_cma = restarted_cma  # for the first calls
+from experiments.rivals import Bounds
 
 
 def ours(
