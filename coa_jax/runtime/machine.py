@@ -9,7 +9,7 @@ import jax
 from coa_jax.runtime import cgroups
 
 # On the CPU a larger piece is slower, as its arrays no longer fit in a core's cache.
-_CPU_PIECE_ELEMENTS = 2**16
+_CPU_PIECE_ELEMENTS = 2**17
 _CPU_PIECE_BYTES = 2**30
 _BYTES_PER_ELEMENT = 64  # a first guess, which the compiled program then corrects
 
