@@ -114,6 +114,10 @@ def test_curves_join_a_study_and_its_runs_can_be_imported_again(coa, tmp_path):
     np.testing.assert_array_equal(runs["nfev"], [100, 100, *[np.nan] * 3])
     with pytest.warns(UserWarning, match=r"\(ends\).*imported without"):
         assert study.load("out", "ert")["ert"].tolist() == [91 / 2, 140, np.inf]
+    coa("report out --figures pdf")
+    paper, ert = ((tmp_path / "out" / name).read_text() for name in ("coa-report.tex", "tables/d2-ert.tex"))
+    assert all("each target was reached: ends.}" in text for text in (paper, ert))
+    assert "only the end is known" in paper
 
     (tmp_path / "curves.csv").write_text(curves.replace("90,20", "90,30"))
     coa("study study.toml --out out")

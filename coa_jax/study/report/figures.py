@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from coa_jax.study import anytime
 from coa_jax.study.comparison import Comparison
 from coa_jax.study.report import charts, convergence, ecdf, heatmap
-from coa_jax.study.report.tables import quantity
+from coa_jax.study.report.tables import left_out, quantity
 
 
 def draw(comparison: Comparison) -> Iterator[tuple[str, Figure, str]]:
@@ -29,6 +30,8 @@ def draw(comparison: Comparison) -> Iterator[tuple[str, Figure, str]]:
     caption = f"The best {what} so far: the median of the runs"
     if len(comparison.methods) <= convergence.MOST_BANDS:
         caption += ", in a band from the lower to the upper quartile"
+    if any(np.ptp(record.history_nfev.max(axis=0)) == 0 for _, record in comparison.cells.values()):
+        caption += ". A lone mark means that only the end is known"
     for sheet, figure in enumerate(convergence.sheets(comparison), 1):
         yield "convergence" + f"-{sheet}" * (sheet > 1), figure, f"{caption}."
 
@@ -38,10 +41,7 @@ def draw(comparison: Comparison) -> Iterator[tuple[str, Figure, str]]:
         errors = f"{len(targets)} errors from {targets[0]:g} to {targets[-1]:g}"
         caption = f"The ECDF of running times, over all runs on {problems} problem{'s' * (problems > 1)}."
         aims = f"targets are {errors}" if len(targets) > 1 else f"target is an error of {targets[0]:g}"
-        yield "ecdf", overall, f"{caption} The {aims}."
+        yield "ecdf", overall, f"{caption} The {aims}.{left_out(comparison)}"
     if parts := ecdf.by_category(comparison):
-        yield (
-            "ecdf-categories",
-            parts,
-            "The ECDF of running times in each category, with its number of problems.",
-        )
+        caption = "The ECDF of running times in each category, with its number of problems."
+        yield "ecdf-categories", parts, caption + left_out(comparison)

@@ -6,7 +6,7 @@ import numpy as np
 
 from coa_jax.study import anytime
 from coa_jax.study.comparison import Comparison
-from coa_jax.study.report.tables import ABSENT, Entry, Table, least_in_bold, number, quantity
+from coa_jax.study.report.tables import ABSENT, Entry, Table, least_in_bold, left_out, number, quantity
 
 _MARKS = {1: "+", 0: "=", -1: "−"}
 
@@ -27,7 +27,7 @@ def results(comparison: Comparison) -> Table:
 
     footer, note = (
         [],
-        f"Of the final {quantity(comparison)}, {_runs(comparison)}. The least mean of each row is bold.",
+        f"The final {quantity(comparison)}, {_runs(comparison)}. The least mean of each row is bold.",
     )
     if comparison.rivals:
         own = (
@@ -77,4 +77,5 @@ def ert(comparison: Comparison) -> Table | None:
         "In evaluations, with the runs that reached the target in brackets. A problem's target is the least "
         "error, a power of ten if there is one, that some method reached in half of its runs."
     )
-    return Table("Expected running time", note, ["Problem", "Target", *methods], rows, keys=2)
+    header = ["Problem", "Target", *methods]
+    return Table("Expected running time", note + left_out(comparison), header, rows, keys=2)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from coa_jax.study import anytime
 from coa_jax.study.comparison import Comparison
 from coa_jax.study.statistics import ALPHA
 
@@ -94,9 +95,11 @@ def categories(comparison: Comparison) -> Table:
 
 def kappa(comparison: Comparison) -> Table:
     note = (
-        "1000·κ, the fall of ln(best value) per generation over the first 30% of generations. "
+        "Entries are 1000·κ, the fall of ln(best value) per generation over the first 30% of generations. "
         "A generation costs more evaluations in some methods than in others."
     )
+    if comparison.by_category["kappa"].isna().any():
+        note += " A dash means that no generations were recorded, or that values were not positive."
     columns = _by_category(comparison, lambda row: Entry(number(1000 * row.kappa, ".2f")))
     return Table("Early convergence rate", note, *columns)
 
@@ -146,11 +149,12 @@ def across_methods(comparison: Comparison, statistic: str) -> Table:
         [Entry(problem), *least_in_bold(values.tolist(), form)]
         for problem, values in comparison.by_problem(statistic).iterrows()
     ]
-    subject = (
-        "Compilation is left out." if statistic == "seconds" else f"Of the final {quantity(comparison)}."
-    )
-    note = f"{subject} The least of each row, before rounding, is bold."
-    return Table(STATISTICS[statistic], note, ["Problem", *comparison.methods], rows)
+    title, note = STATISTICS[statistic], "The least of each row, before rounding, is bold."
+    if statistic == "seconds":
+        note = f"Compilation is left out. {note}"
+    else:
+        title = f"Final {quantity(comparison)}: {title.lower()}"
+    return Table(title, note, ["Problem", *comparison.methods], rows)
 
 
 def one_problem(comparison: Comparison, problem: str) -> Table:
@@ -173,6 +177,13 @@ def one_problem(comparison: Comparison, problem: str) -> Table:
     ]
     header = ["Method", *STATISTICS.values(), f"Against {comparison.control}", "p", "d"]
     return Table(problem, comparison.categories[problem], header, rows)
+
+
+def left_out(comparison: Comparison) -> str:
+    """For a caption: the methods that no running times are known of, if any."""
+    timed = {cell.method.label for cell, _ in anytime.with_hits(list(comparison.cells.values()))}
+    others = ", ".join(method for method in comparison.methods if method not in timed)
+    return others and f" Left out, with no record of when each target was reached: {others}."
 
 
 def quantity(comparison: Comparison) -> str:
