@@ -101,7 +101,8 @@ def minimize(
         integrality: Which variables are whole numbers: a flag for each, one for all, or with named
             bounds a dict of flags. Whole values arrive as floats.
         polish: End with a local search from the best point, within the same budget.
-        dtype: float64, the default unless the search is compiled for a TPU, or float32.
+        dtype: float64, the default unless the search is compiled for a TPU, or float32. Your own call
+            of a JAX function is in float32 unless JAX's x64 is on, and so may give another value.
         noisy: `fun` gives different values for the same x. The search then answers with its estimate of the
             point with the least mean. Its value is the mean of fresh evaluations, which the budget pays for.
         keyed: `fun(x, key, *args)` draws its noise from a JAX key, and so can be compiled. It implies
