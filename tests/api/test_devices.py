@@ -24,13 +24,13 @@ def assert_same_search(a, b):
     np.testing.assert_allclose(a.population, b.population, rtol=1e-5)
 
 
-@pytest.mark.parametrize("target", [None, 1e-3])
-def test_stages_change_nothing(monkeypatch, compilations, target):
+@pytest.mark.parametrize(("target", "price"), [(None, 0), (1e-3, 1e7)], ids=["all cuts", "three"])
+def test_stages_change_nothing(monkeypatch, compilations, target, price):
     expected = search(target=target)
     compilations.clear()
-    monkeypatch.setattr(stages, "_STAGES_PAY_FROM", 0)
+    monkeypatch.setattr(stages, "_STAGES_PAY_FROM", price)
     assert_same_search(search(target=target), expected)
-    assert compilations
+    assert len(compilations) == 1 + (4 if price else 6)  # the start, and each stage
 
 
 def test_a_costly_objective_is_spared_most_masked_rows_and_the_search_is_the_same(monkeypatch):

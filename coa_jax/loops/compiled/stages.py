@@ -51,10 +51,11 @@ def worthwhile_cuts(formula: Formula, plan: Plan, evaluations: int) -> tuple[int
         return cuts if cuts and evaluations * dim * cuts[-1] >= _PHASES_PAY_FROM else ()
     each = jaxprs.operation_count(formula.jaxpr) + _OPERATIONS_PER_COORDINATE * (dim + 10)
     # A long objective takes as long again to compile, which this one call must repay.
-    repaid = evaluations * each / (_STAGES_PAY_FROM * (1 / _expected_calls.get() + excess_length(formula)))
-    if repaid < 1:
+    price = _STAGES_PAY_FROM * (1 / _expected_calls.get() + excess_length(formula))
+    if (work := evaluations * each) < price:
         return ()
-    return _fewer(cuts, _FEW_CUTS) if repaid < _ALL_CUTS_PAY_LATER and plan.method.cuts_anywhere else cuts
+    few_will_do = work < _ALL_CUTS_PAY_LATER * price and plan.method.cuts_anywhere
+    return _fewer(cuts, _FEW_CUTS) if few_will_do else cuts
 
 
 def excess_length(formula: Formula) -> float:
