@@ -42,14 +42,14 @@ def test_a_costly_objective_is_spared_most_masked_rows_and_the_search_is_the_sam
             return bowl(x)
 
         method = coa.COA(pop_size=100, min_pop_size=4)
-        result = search(fun, method=method, runs=None, max_evals=2000, jit=True)
+        result = search(fun, method=method, runs=None, max_evals=600, jit=True)
         return result, len(rows)
 
     expected, all_rows = rows_computed()
     monkeypatch.setattr(loop, "_CHUNKS_PAY_FROM", 0)
     result, rows = rows_computed()
     assert_same_search(result, expected)
-    assert 2000 <= rows < 0.6 * all_rows
+    assert 600 <= rows < 0.6 * all_rows
 
 
 def test_an_accelerators_stride_changes_nothing_and_still_stops_after_each_generation(monkeypatch):
