@@ -48,6 +48,7 @@ _ODE = """
 CALLS = {
     "F5, 30 variables, 30 runs of 300,000": (_F5, [{"runs": 30, "max_evals": 300_000}] * 2),
     "The same with COA+": (_F5, [{"runs": 30, "max_evals": 300_000, "method": "coa-plus"}] * 2),
+    "The same with auto": (_F5, [{"runs": 30, "max_evals": 300_000, "method": "auto"}] * 2),
     "A diffrax fit, 100 evaluations": (_ODE, [{"max_evals": 100}] * 2),
 }
 
@@ -64,12 +65,14 @@ _EVOSAX = (
 SCRIPTS = {
     "Python objective, 9,900 evaluations": (_HOST + ")", "SciPy", _SCIPY),
     "The same with COA+": (_HOST + ", method='coa-plus')", "SciPy", _SCIPY),
+    "The same with auto": (_HOST + ", method='auto')", "SciPy", _SCIPY),
     "JAX objective, 30 runs of 50,000": (
         _JAX + "import coa_jax as coa; coa.minimize(fun, [(-5, 5)] * 10, runs=30, max_evals=50_000, seed=0)",
         "evosax",
         _JAX + _EVOSAX,
     ),
 }
+NOT_BESIDE = {"The same with auto"}  # 0.1.0 has no such method
 
 
 def _run(code: str, checkout: Path, cache: str) -> tuple[float, list[float]]:
@@ -98,12 +101,12 @@ def one_round(beside: Path | None) -> dict:
     figures: dict = {"import jax": time_scripts("import jax", ROOT, 1)}
     for name in CALLS:
         figures[f"call: {name}"] = time_calls(name, ROOT)
-        if beside:
+        if beside and name not in NOT_BESIDE:
             figures[f"call beside: {name}"] = time_calls(name, beside)
     for name, (ours, _, peer) in SCRIPTS.items():
         figures[f"script: {name}"] = time_scripts(ours, ROOT, 2)
         figures[f"peer: {name}"] = time_scripts(peer, ROOT, 1)
-        if beside:
+        if beside and name not in NOT_BESIDE:
             figures[f"script beside: {name}"] = time_scripts(ours, beside, 1)
     return figures
 
@@ -112,21 +115,24 @@ def tables(results: dict) -> str:
     rounds = results["rounds"]
 
     def median(key: str, position: int = 0) -> float:
-        return statistics.median(each[key][position] for each in rounds) if key in rounds[0] else float("nan")
+        return statistics.median(each[key][position] for each in rounds)
 
     def calls(name: str) -> tuple:
         first, warm = median(f"call: {name}"), median(f"call: {name}", 1)
-        before = (f"{median(f'call beside: {name}', position):.1f} s" for position in (0, 1))
-        return name, f"{first:.1f} s", f"{warm:.1f} s", f"{first / warm:.1f}×", ", then ".join(before)
+        key = f"call beside: {name}"
+        beside = f"{median(key):.1f} s, then {median(key, 1):.1f} s" if key in rounds[0] else "not run"
+        return name, f"{first:.1f} s", f"{warm:.1f} s", f"{first / warm:.1f}×", beside
 
     def scripts(name: str) -> tuple:
         peer = median(f"peer: {name}")
-        times = median(f"script: {name}"), median(f"script: {name}", 1), median(f"script beside: {name}")
-        return (
-            name,
-            f"{SCRIPTS[name][1]} {peer:.1f} s",
-            *(f"{each:.1f} s ({each / peer:.2f}×)" for each in times),
-        )
+
+        def entry(key: str, position: int = 0) -> str:
+            if key not in rounds[0]:
+                return "not run"
+            return f"{median(key, position):.1f} s ({median(key, position) / peer:.2f}×)"
+
+        times = entry(f"script: {name}"), entry(f"script: {name}", 1), entry(f"script beside: {name}")
+        return name, f"{SCRIPTS[name][1]} {peer:.1f} s", *times
 
     return "\n\n".join(
         [

@@ -161,7 +161,8 @@ class Method(abc.ABC):
     def stages(self, dim: int) -> tuple[int, ...]:
         """For a population that only shrinks: falling row counts at which `cut` is worth calling.
 
-        An `irregular` method puts 0 first, for the generations before and after those of its population.
+        An `irregular` method puts 0 first, for the generations before and after those of its population,
+        and then that population's whole size.
         """
         return ()
 

@@ -155,6 +155,7 @@ def test_compiling_the_opening_apart_changes_no_run(monkeypatch):
         return (np if isinstance(x, np.ndarray) else jnp).floor(10 * rastrigin(x))
 
     monkeypatch.setattr(stages, "_PHASES_PAY_FROM", 0)
+    monkeypatch.setattr(stages, "_repaid", lambda cuts, *_: cuts[1:2])  # one cut of the evolution
     compiled, host = minimize(fun, jit=True, runs=4, max_evals=3000), minimize(fun, max_evals=3000)
     assert compiled.method == host.method == "auto (sqp, cma-es, coa-plus)"
     assert compiled.nfev.tolist() == [3000] * 4 and len(set(compiled.nit)) > 1

@@ -158,6 +158,13 @@ def test_a_search_gets_as_many_stages_as_it_repays(length, evaluations, count):
     assert len(stages.worthwhile_cuts(traced.formula, plan, evaluations)) == count
 
 
+def test_auto_compiles_its_opening_apart_before_it_cuts_its_evolution():
+    traced = trace(Objective(bowl, (), bounds.parse(BOX).layout), np.dtype(np.float32))
+    plan = coa.Optimizer(BOX, method=coa.METHODS["auto"](evolution_size=400))._search.setup.plan
+    cuts = [stages.worthwhile_cuts(traced.formula, plan, 10**power) for power in (6, 7, 8, 9)]
+    assert [len(each) for each in cuts] == [0, 2, 4, 6] and {each[:2] for each in cuts[1:]} == {(0, 400)}
+
+
 @given(st.sets(st.integers(4, 600), min_size=1, max_size=9))
 def test_fewer_cuts_still_descend_within_the_methods_own(sizes):
     fewer = stages._fewer(tuple(sorted(sizes, reverse=True)), 3)

@@ -94,20 +94,19 @@ def advance_all(
 
     The `vmap` is inside the loop, so that the loop has one condition and selects nothing.
     """
-    evaluate = evaluator(formula, data, plan)
+    go_on = partial(advance, formula, stage, data, plan)
     if len(runs.key) > 1:
-        runs, generations = advance(evaluate, stage, plan, runs, generations, each=jax.vmap)
+        runs, generations = go_on(runs, generations, each=jax.vmap)
     else:  # without the scatters of vmap, a small loop can be one kernel
-        run, generations = advance(
-            evaluate, stage, plan, jax.tree.map(lambda leaf: leaf[0], runs), generations
-        )
+        run, generations = go_on(jax.tree.map(lambda leaf: leaf[0], runs), generations)
         runs = jax.tree.map(lambda leaf: leaf[None], run)
     return runs, generations, jax.vmap(partial(stopping.done, plan))(runs).all()
 
 
 def advance(
-    evaluate: Evaluate,
+    formula: Formula,
     stage: Stage,
+    data: list,
     plan: Plan,
     runs: Run,
     generations: Array,
@@ -116,6 +115,7 @@ def advance(
     """Advance one run, or with `each=jax.vmap` a batch, until the stage or the generations run out."""
     method = plan.method if stage.rows is None else plan.method.for_stage(stage.rows)
     plan = plan._replace(method=method)
+    evaluate = evaluator(formula, data, plan)
 
     def in_stage(carry: tuple[Run, Array]) -> Array:
         def needs_stage(run: Run) -> Array:

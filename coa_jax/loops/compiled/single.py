@@ -32,13 +32,12 @@ def solve(
     formula: Formula, cuts: tuple[int, ...], polisher: Polisher | None, data: list, plan: Plan
 ) -> tuple[Ledger, Array, Array, Array, Array | None]:
     """The last ledger, the status, whether the run has succeeded and converged, and any error of noise."""
-    evaluate = loop.evaluator(formula, data, plan)
 
     def phase(_: int, carry: tuple[Array, Run]) -> tuple[Array, Run]:
         now, run = plan._replace(pause=carry[0]), carry[1]
         generations = plan.budget  # every generation spends an evaluation
         for stage in stages.between(cuts):
-            run, generations = loop.advance(evaluate, stage, now, run, generations)
+            run, generations = loop.advance(formula, stage, data, now, run, generations)
         if polisher:
             now, run = polisher.if_due(formula, data, now, run)
         return now.pause, run
@@ -53,7 +52,7 @@ def solve(
 def solve_front(formula: Formula, data: list, plan: Plan) -> tuple[Any, Array]:
     """The ledger with the answer of a search with several objectives, and the status."""
     (stage,) = stages.between(())
-    run, _ = loop.advance(loop.evaluator(formula, data), stage, plan, start(formula, data, plan), plan.budget)
+    run, _ = loop.advance(formula, stage, data, plan, start(formula, data, plan), plan.budget)
     return outcome.outcome(plan, Status.RUNNING.value, run)[:2]
 
 

@@ -17,6 +17,7 @@ from coa_jax.problem.tracing import Formula
 _STAGES_PAY_FROM = 1e11
 _PHASES_PAY_FROM = 3e9  # evaluations times the numbers in a population
 _FEW_CUTS, _ALL_CUTS_PAY_LATER = 3, 12  # the others save a twelfth as much time
+_LARGE_PROGRAM = 4  # times the usual price, for a cut of a method that is slow to compile already
 _VECTOR = 4  # doubles in an AVX register
 _OPERATIONS_PER_COORDINATE = 30  # of the method's own work
 _SHORT_OBJECTIVE = 700  # equations, about as many as a generation of a method has
@@ -47,15 +48,23 @@ def worthwhile_cuts(formula: Formula, plan: Plan, evaluations: int) -> tuple[int
     """
     dim = len(plan.box.low)
     cuts = plan.method.stages(dim)
-    if plan.method.irregular:  # its many small generations would each copy the large population
-        return cuts if cuts and evaluations * dim * cuts[-1] >= _PHASES_PAY_FROM else ()
-    each = jaxprs.operation_count(formula.jaxpr) + _OPERATIONS_PER_COORDINATE * (dim + 10)
+    if not plan.method.irregular:
+        return _repaid(cuts, formula, plan, evaluations, _FEW_CUTS)
+    # Its many small generations would each copy the large population.
+    if not cuts or evaluations * dim * cuts[1] < _PHASES_PAY_FROM:
+        return ()
+    return cuts[:2] + _repaid(cuts[2:], formula, plan, evaluations // _LARGE_PROGRAM, _FEW_CUTS - 1)
+
+
+def _repaid(cuts: tuple[int, ...], formula: Formula, plan: Plan, evaluations: int, few: int) -> tuple:
+    """None, a few or all of the cuts."""
+    each = jaxprs.operation_count(formula.jaxpr) + _OPERATIONS_PER_COORDINATE * (len(plan.box.low) + 10)
     # A long objective takes as long again to compile, which this one call must repay.
     price = _STAGES_PAY_FROM * (1 / _expected_calls.get() + excess_length(formula))
     if (work := evaluations * each) < price:
         return ()
     few_will_do = work < _ALL_CUTS_PAY_LATER * price and plan.method.cuts_anywhere
-    return _fewer(cuts, _FEW_CUTS) if few_will_do else cuts
+    return _fewer(cuts, few) if few_will_do else cuts
 
 
 def excess_length(formula: Formula) -> float:

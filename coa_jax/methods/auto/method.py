@@ -44,7 +44,7 @@ class Auto(Method):
     """
 
     restarts_itself = reads_constraints = irregular = makes_large_programs = True
-    needs_a_box = False
+    needs_a_box, cuts_anywhere = False, True
     engines = ("sqp", "cma-es", "coa-plus")
     _traced: ClassVar[tuple[int, ...]] = (DESCENDING, SAMPLING, EVOLVING)
 
@@ -141,7 +141,7 @@ class Auto(Method):
         return state.spent
 
     def stages(self, dim: int) -> tuple[int, ...]:
-        return (0, self.evolution_size or 0)
+        return (0, self.evolution_size or 0, *self._coa_plus.stages(dim))
 
     def live_rows(self, state: AutoState) -> Array:
         return jnp.where(state.engine == EVOLVING, state.evolution.size, 0)
@@ -186,4 +186,4 @@ class _Opening(Auto):
 
 
 class _Evolution(Auto):
-    _traced = (EVOLVING,)
+    irregular, _traced = False, (EVOLVING,)

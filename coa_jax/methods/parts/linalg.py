@@ -8,9 +8,12 @@ import functools
 from collections.abc import Callable
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from coa_jax.runtime.compiling.haste import by_platform
+
+_LEAST_PRODUCT = 1500  # entries, from which a CPU sums the rows of a batch of matrices slowly
 
 
 def _unbatched_on_cpu(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -35,5 +38,7 @@ def solve_lower(factor: Array, right: Array) -> Array:
 
 
 def times(matrix: Array, vector: Array) -> Array:
-    """Their product as plain arithmetic, which has full precision on any device and fuses with the rest."""
+    """Their product, in full precision on any device. A small one is plain arithmetic, which fuses."""
+    if matrix.size >= _LEAST_PRODUCT:
+        return jnp.matmul(matrix, vector, precision="highest")
     return (matrix * vector[None]).sum(1)
