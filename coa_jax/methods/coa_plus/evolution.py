@@ -18,6 +18,7 @@ from coa_jax.methods.parts.indexing import choose, count_before, count_up, mater
 from coa_jax.methods.parts.memory import Memory, gain_weights, lehmer_mean
 from coa_jax.methods.parts.sizing import Members
 from coa_jax.methods.protocol import Batch, Task
+from coa_jax.runtime.compiling.haste import by_platform
 
 _MEMORY_SLOTS = 5
 
@@ -56,8 +57,12 @@ def breed(
     parent, a, b = materialise((parent, a, b))
 
     usual_f, usual_cr = state.memory.recall(draw.word())
-    greedy_f, patient_f = partial(draws.cauchy_f, draw.word(), usual_f), 0.4 + 0.25 * jnp.tanh(5 * rate)
-    f = when(greedy, greedy_f, otherwise=patient_f + 0.02 * draw.normal())  # a tangent does not vectorise
+    greedy_f = partial(draws.cauchy_f, draw.word(), usual_f)
+    patient_f = 0.4 + 0.25 * jnp.tanh(5 * rate) + 0.02 * draw.normal()
+    f = by_platform(  # a CPU's tangent does not vectorise, but a branch makes an accelerator wait
+        cpu=lambda: when(greedy, greedy_f, patient_f),
+        default=lambda: jnp.where(greedy, greedy_f(), patient_f),
+    )
     crossed = draw.crossings(draw.normal_cr(usual_cr, spread=jnp.where(greedy, 0.1, 0.05)))
 
     f, x = materialise(f), take(pool.points, parent)

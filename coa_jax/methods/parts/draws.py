@@ -14,6 +14,7 @@ from jax.typing import ArrayLike, DTypeLike
 
 from coa_jax.methods.parts.indexing import materialise
 from coa_jax.methods.protocol import Task
+from coa_jax.runtime.compiling.haste import by_platform
 
 _LEVY_SCALE = 0.6965745  # Mantegna's, for the exponent 1.5
 _LEAST_F = 1e-7  # only rounding gives less
@@ -61,14 +62,19 @@ def coin_columns(dim: int) -> int:
 def coins(table: Array, dim: int, chance: Array) -> Array:
     """`dim` booleans per row, each true with that row's chance. A coin uses 16 bits."""
     limit = materialise((chance * 2**16).astype(jnp.int32))[:, None]
-    if dim > 32:
+
+    def by_halves() -> Array:
         return jax.lax.bitcast_convert_type(table, jnp.uint16).reshape(len(table), -1)[:, :dim] < limit
-    # The same coins, by way of one word for each row. A loop that reads half words vectorises badly.
-    bit = np.uint32(1) << np.arange(32, dtype=np.uint32)[None]
-    low, high = (half.astype(jnp.int32) < limit for half in (table & 0xFFFF, table >> 16))
-    even, odd = (bit[:, start : 2 * table.shape[1] : 2] for start in (0, 1))
-    heads = (jnp.where(low, even, 0) | jnp.where(high, odd, 0)).sum(1, dtype=jnp.uint32)
-    return materialise(heads)[:, None] & bit[:, :dim] != 0
+
+    def by_bits() -> Array:
+        """The same coins, through one word for each row. A CPU loop over half words vectorises badly."""
+        bit = np.uint32(1) << np.arange(32, dtype=np.uint32)[None]
+        low, high = (half.astype(jnp.int32) < limit for half in (table & 0xFFFF, table >> 16))
+        even, odd = (bit[:, start : 2 * table.shape[1] : 2] for start in (0, 1))
+        heads = (jnp.where(low, even, 0) | jnp.where(high, odd, 0)).sum(1, dtype=jnp.uint32)
+        return materialise(heads)[:, None] & bit[:, :dim] != 0
+
+    return by_halves() if dim > 32 else by_platform(cpu=by_bits, default=by_halves)
 
 
 def below(word: Array, count: ArrayLike) -> Array:
