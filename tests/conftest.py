@@ -1,7 +1,9 @@
+import functools
 import gc
 import os
 import signal
 import tempfile
+from pathlib import Path
 
 os.environ["TF_CPP_MIN_LOG_LEVEL"] = "3"  # or jaxlib 0.10 logs false alarms for each cached program it loads
 
@@ -11,6 +13,8 @@ import pytest
 from hypothesis import settings
 
 from tests.selections import GROUPS
+
+MAPS = Path("/proc/self/maps")
 
 gc.set_threshold(50_000, 20, 100)  # tracing makes many objects, and little garbage
 matplotlib.use("Agg")
@@ -49,7 +53,26 @@ def pytest_collection_modifyitems(config, items):
     items.sort(key=lambda item: item.get_closest_marker("optimised") is None)
 
 
+def forget_programs():
+    """All that JAX and the library hold in memory. Those on disk stay."""
+    from coa_jax.loops.compiled import cache
+
+    cache._programs.clear()
+    lru, homes = (
+        type(functools.lru_cache(id)),
+        ("coa_jax.runtime.compiling.builds", "coa_jax.loops.host.turn"),
+    )
+    for each in gc.get_objects():
+        if type(each) is lru and each.__module__ in homes and each.cache_info().maxsize:
+            each.cache_clear()
+    jax.clear_caches()
+    gc.collect()
+
+
 def pytest_runtest_setup(item):
+    # A search's programs take hundreds of memory maps, and XLA aborts at Linux's limit of 65,530.
+    if MAPS.exists() and MAPS.read_bytes().count(b"\n") > 45_000:
+        forget_programs()
     plain = item.get_closest_marker("optimised") is None
     os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(plain))  # for the processes that a test starts
     if plain != jax.config.read("jax_disable_most_optimizations"):
